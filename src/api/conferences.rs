@@ -9,6 +9,7 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
+use utoipa::ToSchema;
 
 use super::page::{Page, Paging};
 use super::problem::{Body, Path, Problem, Query};
@@ -18,13 +19,21 @@ use crate::focus::{ConferenceId, ConferenceRecord, Focus, Refusal};
 pub(super) const PATH: &str = "/api/v1/conferences";
 
 /// What is left out stays as it is, or as the configuration has it for a new conference.
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[schema(as = ConferenceChange)]
 pub(super) struct Change {
+    /// Drawn at random if it is left out. It cannot be changed.
+    #[schema(
+        pattern = "^[A-Za-z0-9_~+-][A-Za-z0-9_.~+-]{0,63}$",
+        example = "standup"
+    )]
     id: Option<String>,
     #[serde(default, deserialize_with = "present")]
+    #[schema(value_type = Option<String>, max_length = 256)]
     name: Option<Option<String>>,
     #[serde(default)]
+    #[schema(value_type = Policy)]
     policy: Map<String, Value>,
 }
 
@@ -52,12 +61,16 @@ impl Change {
     }
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(super) struct Conference {
     id: String,
+    /// What to call.
     uri: String,
+    #[schema(required)]
     name: Option<String>,
+    /// It is not stored, and ends with its calls.
     ad_hoc: bool,
+    #[schema(format = DateTime)]
     created_at: String,
     policy: Policy,
 }
@@ -78,6 +91,12 @@ impl Conference {
     }
 }
 
+/// Create a conference that is stored
+#[utoipa::path(post, path = "/api/v1/conferences",
+    operation_id = "createConference", tag = "conferences", request_body = Change,
+    responses(
+        (status = CREATED, description = "The conference.", body = Conference),
+        (status = CONFLICT, description = "The ID is taken.")))]
 pub(super) async fn create(
     State(focus): State<Arc<Focus>>,
     headers: HeaderMap,
@@ -95,16 +114,24 @@ pub(super) async fn create(
     Ok((StatusCode::CREATED, location, Json(conference)))
 }
 
+/// List the conferences
+#[utoipa::path(get, path = "/api/v1/conferences",
+    operation_id = "listConferences", tag = "conferences", params(Paging),
+    responses((status = OK, description = "In the order of their IDs.", body = Page<Conference>)))]
 pub(super) async fn list(
     State(focus): State<Arc<Focus>>,
     headers: HeaderMap,
-    Query(paging): Query<Paging<String>>,
+    Query(paging): Query<Paging>,
 ) -> Result<Json<Page<Conference>>, Problem> {
     let records = focus.conferences().into_iter();
     let entries = records.map(|r| (r.id.to_string(), Conference::of(r, &focus, &headers)));
     paging.page(entries).map(Json)
 }
 
+/// Read a conference
+#[utoipa::path(get, path = "/api/v1/conferences/{id}",
+    operation_id = "readConference", tag = "conferences",
+    responses((status = OK, description = "The conference.", body = Conference)))]
 pub(super) async fn read(
     State(focus): State<Arc<Focus>>,
     headers: HeaderMap,
@@ -117,6 +144,10 @@ pub(super) async fn read(
     )))
 }
 
+/// Change a conference's name or policy
+#[utoipa::path(patch, path = "/api/v1/conferences/{id}",
+    operation_id = "changeConference", tag = "conferences", request_body = Change,
+    responses((status = OK, description = "The conference.", body = Conference)))]
 pub(super) async fn change(
     State(focus): State<Arc<Focus>>,
     headers: HeaderMap,
@@ -132,6 +163,10 @@ pub(super) async fn change(
     )))
 }
 
+/// Hang up on everyone, and forget the conference
+#[utoipa::path(delete, path = "/api/v1/conferences/{id}",
+    operation_id = "deleteConference", tag = "conferences",
+    responses((status = NO_CONTENT, description = "It is gone.")))]
 pub(super) async fn delete(
     State(focus): State<Arc<Focus>>,
     Path(id): Path<String>,

@@ -5,57 +5,72 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use super::participants::party;
 use super::problem::{Body, Path, Problem};
-use crate::focus::{FloorAction, Focus};
+use crate::focus::{FloorAction, FloorState, Focus};
 use crate::media::plan::PartyId;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Grant {
+    /// The ID of a participant.
     holder: String,
 }
 
 /// Participants by their IDs.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(super) struct Floor {
+    #[schema(required)]
     holder: Option<String>,
     waiting: Vec<String>,
 }
 
-async fn act(focus: &Focus, conference: &str, action: FloorAction) -> Result<Json<Floor>, Problem> {
-    let floor = focus.floor(conference, action).await?;
-    let id = |party: PartyId| party.0.to_string();
-    Ok(Json(Floor {
-        holder: floor.holder.map(id),
-        waiting: floor.waiting.into_iter().map(id).collect(),
-    }))
+impl From<FloorState> for Floor {
+    fn from(floor: FloorState) -> Floor {
+        let id = |party: PartyId| party.0.to_string();
+        Floor {
+            holder: floor.holder.map(id),
+            waiting: floor.waiting.into_iter().map(id).collect(),
+        }
+    }
 }
 
+async fn act(focus: &Focus, conference: &str, action: FloorAction) -> Result<Json<Floor>, Problem> {
+    Ok(Json(focus.floor(conference, action).await?.into()))
+}
+
+/// Read the presentation floor
+#[utoipa::path(get, path = "/api/v1/conferences/{id}/floor",
+    operation_id = "readFloor", tag = "floor",
+    responses((status = OK, description = "The floor as it now is.", body = Floor)))]
 pub(super) async fn read(
     State(focus): State<Arc<Focus>>,
-    Path(conference): Path<String>,
+    Path(id): Path<String>,
 ) -> Result<Json<Floor>, Problem> {
-    act(&focus, &conference, FloorAction::Look).await
+    act(&focus, &id, FloorAction::Look).await
 }
 
+/// Grant the floor, whether or not it was asked for
+#[utoipa::path(put, path = "/api/v1/conferences/{id}/floor",
+    operation_id = "grantFloor", tag = "floor", request_body = Grant,
+    responses((status = OK, description = "The floor as it now is.", body = Floor)))]
 pub(super) async fn grant(
     State(focus): State<Arc<Focus>>,
-    Path(conference): Path<String>,
+    Path(id): Path<String>,
     Body(grant): Body<Grant>,
 ) -> Result<Json<Floor>, Problem> {
-    act(
-        &focus,
-        &conference,
-        FloorAction::Grant(party(&grant.holder)?),
-    )
-    .await
+    act(&focus, &id, FloorAction::Grant(party(&grant.holder)?)).await
 }
 
+/// Revoke the floor, which passes to the first in the queue
+#[utoipa::path(delete, path = "/api/v1/conferences/{id}/floor",
+    operation_id = "revokeFloor", tag = "floor",
+    responses((status = OK, description = "The floor as it now is.", body = Floor)))]
 pub(super) async fn revoke(
     State(focus): State<Arc<Focus>>,
-    Path(conference): Path<String>,
+    Path(id): Path<String>,
 ) -> Result<Json<Floor>, Problem> {
-    act(&focus, &conference, FloorAction::Revoke).await
+    act(&focus, &id, FloorAction::Revoke).await
 }

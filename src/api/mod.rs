@@ -1,9 +1,12 @@
 //! The HTTP interface: REST, health and metrics.
 
 mod conferences;
+mod events;
 mod floor;
 mod guard;
+mod health;
 mod https;
+mod openapi;
 mod page;
 mod participants;
 mod problem;
@@ -12,13 +15,15 @@ mod streams;
 use std::io;
 use std::sync::Arc;
 
-use axum::extract::{DefaultBodyLimit, State};
-use axum::http::{StatusCode, header};
-use axum::response::IntoResponse;
+use axum::extract::DefaultBodyLimit;
+use axum::http::StatusCode;
 use axum::routing::get;
-use axum::{Router, middleware};
-use prometheus::{Registry, TEXT_FORMAT, TextEncoder};
+use axum::{Extension, Json, Router, middleware};
+use jiff::Timestamp;
+use prometheus::Registry;
 use tokio::net::TcpListener;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
 use crate::focus::Focus;
 use crate::sip::Acceptor;
@@ -42,34 +47,33 @@ pub(crate) async fn serve(
     }
 }
 
+/// One line for each path.
+fn routes() -> OpenApiRouter<Arc<Focus>> {
+    OpenApiRouter::with_openapi(openapi::outline())
+        .routes(routes!(conferences::list, conferences::create))
+        .routes(routes!(
+            conferences::read,
+            conferences::change,
+            conferences::delete
+        ))
+        .routes(routes!(floor::read, floor::grant, floor::revoke))
+        .routes(routes!(participants::list, participants::dial))
+        .routes(routes!(
+            participants::read,
+            participants::change,
+            participants::remove
+        ))
+        .routes(routes!(events::follow))
+        .routes(routes!(health::health))
+        .routes(routes!(health::readiness))
+        .routes(routes!(health::metrics))
+}
+
 fn router(focus: Arc<Focus>, registry: Registry) -> Router {
-    let conferences = Router::new()
-        .route("/", get(conferences::list).post(conferences::create))
-        .route(
-            "/{id}",
-            get(conferences::read)
-                .patch(conferences::change)
-                .delete(conferences::delete),
-        )
-        .route(
-            "/{id}/floor",
-            get(floor::read).put(floor::grant).delete(floor::revoke),
-        )
-        .route(
-            "/{id}/participants",
-            get(participants::list).post(participants::dial),
-        )
-        .route(
-            "/{id}/participants/{participant}",
-            get(participants::read)
-                .patch(participants::change)
-                .delete(participants::remove),
-        );
-    Router::new()
-        .nest(conferences::PATH, conferences.with_state(focus.clone()))
-        .route(HEALTH, get("ok\n"))
-        .route(READINESS, get(readiness).with_state(focus.clone()))
-        .route("/metrics", get(metrics).with_state(registry))
+    let (router, mut document) = routes().split_for_parts();
+    openapi::complete(&mut document);
+    router
+        .route("/openapi.json", get(Json(document)))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such route"))
         .method_not_allowed_fallback(async || {
             Problem::new(
@@ -77,17 +81,13 @@ fn router(focus: Arc<Focus>, registry: Registry) -> Router {
                 "the route does not take this method",
             )
         })
+        .layer(Extension(registry))
         .layer(DefaultBodyLimit::max(MAX_BODY_SIZE))
-        .layer(middleware::from_fn_with_state(focus, guard::admit))
+        .layer(middleware::from_fn_with_state(focus.clone(), guard::admit))
+        .with_state(focus)
 }
 
-async fn readiness(State(focus): State<Arc<Focus>>) -> Result<&'static str, Problem> {
-    focus.check_ready().await?;
-    Ok("ok\n")
-}
-
-async fn metrics(State(registry): State<Registry>) -> Result<impl IntoResponse, Problem> {
-    let text = TextEncoder::new().encode_to_string(&registry.gather());
-    let text = text.map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;
-    Ok(([(header::CONTENT_TYPE, TEXT_FORMAT)], text))
+/// RFC 3339, to the millisecond.
+fn instant(time: Timestamp) -> String {
+    format!("{time:.3}")
 }

@@ -1,46 +1,60 @@
 //! Lists, a page at a time.
 
+use std::fmt::Display;
+use std::str::FromStr;
+
 use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 
 use super::problem::Problem;
 
 const DEFAULT_LIMIT: usize = 100;
 const MAX_LIMIT: usize = 1000;
 
-/// `?limit=` and `?after=`, which takes the `next` of the page before.
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Paging<Key> {
-    limit: Option<usize>,
-    after: Option<Key>,
+#[into_params(parameter_in = Query)]
+pub(super) struct Paging {
+    /// The most items on the page.
+    #[param(minimum = 1, maximum = 1000, default = 100)]
+    pub limit: Option<usize>,
+    /// The `next` of the page before.
+    pub after: Option<String>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(super) struct Page<Item> {
     items: Vec<Item>,
+    /// If there is more: the `after` of the next page.
     #[serde(skip_serializing_if = "Option::is_none")]
     next: Option<String>,
 }
 
-impl<Key: Ord + ToString> Paging<Key> {
-    /// The page asked for, from entries in the order of their keys.
-    pub fn page<Item>(
+impl Paging {
+    pub fn limit(&self) -> Result<usize, Problem> {
+        Some(self.limit.unwrap_or(DEFAULT_LIMIT))
+            .filter(|limit| (1..=MAX_LIMIT).contains(limit))
+            .ok_or_else(|| Problem::invalid(format!("limit must be from 1 to {MAX_LIMIT}")))
+    }
+
+    /// The page asked for, from all entries in the order of their keys.
+    pub fn page<Key: Ord + Display + FromStr, Item>(
         self,
         entries: impl IntoIterator<Item = (Key, Item)>,
     ) -> Result<Page<Item>, Problem> {
-        let limit = self.limit.unwrap_or(DEFAULT_LIMIT);
-        if !(1..=MAX_LIMIT).contains(&limit) {
-            return Err(Problem::invalid(format!(
-                "limit must be from 1 to {MAX_LIMIT}"
-            )));
-        }
-        let mut rest = entries
-            .into_iter()
-            .filter(|(key, _)| Some(key) > self.after.as_ref());
-        let (keys, items): (Vec<Key>, Vec<Item>) = rest.by_ref().take(limit).unzip();
-        Ok(Page {
+        let after = self.after.as_deref().map(str::parse::<Key>).transpose();
+        let after = after.map_err(|_| Problem::invalid("after must be the `next` of a page"))?;
+        let rest = (entries.into_iter()).filter(|(key, _)| Some(key) > after.as_ref());
+        Ok(Page::first(self.limit()?, rest))
+    }
+}
+
+impl<Item> Page<Item> {
+    pub fn first(limit: usize, mut rest: impl Iterator<Item = (impl Display, Item)>) -> Self {
+        let (keys, items): (Vec<_>, Vec<Item>) = rest.by_ref().take(limit).unzip();
+        Page {
             items,
-            next: rest.next().and(keys.last()).map(Key::to_string),
-        })
+            next: rest.next().and(keys.last()).map(ToString::to_string),
+        }
     }
 }

@@ -7,6 +7,7 @@ use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use super::conferences::PATH;
 use super::page::{Page, Paging};
@@ -16,29 +17,43 @@ use crate::call::ClueState;
 use crate::focus::{self, Focus, Refusal};
 use crate::media::plan::PartyId;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Invitation {
+    /// A `sip:`, `sips:` or `tel:` URI.
+    #[schema(example = "sip:room@127.0.0.1:5070")]
     uri: String,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[schema(as = ParticipantChange)]
 pub(super) struct Change {
     muted: Option<bool>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(super) struct Participant {
+    /// Counted in each conference.
     id: String,
+    /// The SIP Call-ID, once it is known.
+    #[schema(required)]
+    call_id: Option<String>,
     uri: String,
+    #[schema(required)]
     display_name: Option<String>,
+    /// It asked for privacy, so other participants do not see its identity.
     private: bool,
+    /// `dialing-out`, `alerting`, `connected`, `on-hold` or `muted-via-focus`.
     status: &'static str,
     muted: bool,
+    speaking: bool,
+    /// `off`, `connecting`, `active`, `failed` or `lost`.
     clue: &'static str,
+    /// The cause, with `failed` and `lost`.
     #[serde(skip_serializing_if = "Option::is_none")]
     clue_failure: Option<String>,
+    /// Only where one participant is read or changed.
     #[serde(skip_serializing_if = "Option::is_none")]
     streams: Option<Vec<Stream>>,
 }
@@ -54,11 +69,13 @@ impl From<focus::Participant> for Participant {
         };
         Participant {
             id: participant.id.0.to_string(),
+            call_id: participant.call_id,
             uri: participant.identity.uri,
             display_name: participant.identity.display_name,
             private: participant.private,
             status: participant.status.name(),
             muted: participant.muted,
+            speaking: participant.speaking,
             clue,
             clue_failure,
             streams: None,
@@ -72,10 +89,14 @@ pub(super) fn party(id: &str) -> Result<PartyId, Refusal> {
         .map_err(|_| Refusal::NoParticipant(id.to_owned()))
 }
 
+/// List the participants
+#[utoipa::path(get, path = "/api/v1/conferences/{id}/participants",
+    operation_id = "listParticipants", tag = "participants", params(Paging),
+    responses((status = OK, description = "In the order of joining.", body = Page<Participant>)))]
 pub(super) async fn list(
     State(focus): State<Arc<Focus>>,
     Path(conference): Path<String>,
-    Query(paging): Query<Paging<u32>>,
+    Query(paging): Query<Paging>,
 ) -> Result<Json<Page<Participant>>, Problem> {
     let participants = focus.participants(&conference).await?.into_iter();
     paging
@@ -83,6 +104,12 @@ pub(super) async fn list(
         .map(Json)
 }
 
+/// Start to call someone into the conference
+#[utoipa::path(post, path = "/api/v1/conferences/{id}/participants",
+    operation_id = "dialOut", tag = "participants", request_body = Invitation,
+    responses(
+        (status = CREATED, description = "The call is being placed.", body = Participant),
+        (status = CONFLICT, description = "The conference is full.")))]
 pub(super) async fn dial(
     State(focus): State<Arc<Focus>>,
     Path(conference): Path<String>,
@@ -101,6 +128,10 @@ pub(super) async fn dial(
     ))
 }
 
+/// Read a participant, with its streams
+#[utoipa::path(get, path = "/api/v1/conferences/{id}/participants/{participant}",
+    operation_id = "readParticipant", tag = "participants",
+    responses((status = OK, description = "The participant.", body = Participant)))]
 pub(super) async fn read(
     State(focus): State<Arc<Focus>>,
     Path((conference, id)): Path<(String, String)>,
@@ -117,6 +148,10 @@ pub(super) async fn read(
     }))
 }
 
+/// Change how a participant is treated
+#[utoipa::path(patch, path = "/api/v1/conferences/{id}/participants/{participant}",
+    operation_id = "changeParticipant", tag = "participants", request_body = Change,
+    responses((status = OK, description = "The participant.", body = Participant)))]
 pub(super) async fn change(
     State(focus): State<Arc<Focus>>,
     Path((conference, id)): Path<(String, String)>,
@@ -128,6 +163,10 @@ pub(super) async fn change(
     read(State(focus), Path((conference, id))).await
 }
 
+/// Hang up on a participant
+#[utoipa::path(delete, path = "/api/v1/conferences/{id}/participants/{participant}",
+    operation_id = "removeParticipant", tag = "participants",
+    responses((status = NO_CONTENT, description = "The call is being ended.")))]
 pub(super) async fn remove(
     State(focus): State<Arc<Focus>>,
     Path((conference, id)): Path<(String, String)>,

@@ -2,17 +2,31 @@
 
 use std::fmt::Display;
 
+use axum::Json;
 use axum::body::Bytes;
 use axum::extract::rejection::{BytesRejection, PathRejection, QueryRejection};
 use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_json::json;
+use utoipa::ToSchema;
 
 use crate::focus::Refusal;
 use crate::text;
+
+pub(super) const MEDIA_TYPE: &str = "application/problem+json";
+
+/// RFC 9457.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Problem)]
+pub(super) struct ProblemBody {
+    title: &'static str,
+    status: u16,
+    /// Names the cause.
+    detail: String,
+}
 
 pub(super) struct Problem {
     status: StatusCode,
@@ -36,14 +50,12 @@ impl Problem {
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let Problem { status, detail } = self;
-        let title = status.canonical_reason();
-        let body = json!({"title": title, "status": status.as_u16(), "detail": detail});
-        (
-            status,
-            [(header::CONTENT_TYPE, "application/problem+json")],
-            body.to_string(),
-        )
-            .into_response()
+        let body = ProblemBody {
+            title: status.canonical_reason().unwrap_or_default(),
+            status: status.as_u16(),
+            detail,
+        };
+        (status, [(header::CONTENT_TYPE, MEDIA_TYPE)], Json(body)).into_response()
     }
 }
 

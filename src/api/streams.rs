@@ -3,25 +3,30 @@
 use std::time::Duration;
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::call;
 use crate::media::plan::Suite;
 use crate::media::{LineReport, Quality, Traffic};
 
-#[derive(Serialize)]
+/// One m-line. What does not apply, or is not known yet, is `null`.
+#[derive(Serialize, ToSchema)]
 pub(super) struct Stream {
     id: String,
     kind: &'static str,
+    /// The line's CLUE encoding.
     encoding: Option<String>,
+    /// Its suite, once it has keys.
     srtp: Option<&'static str>,
     round_trip_ms: Option<f64>,
     received: Flow,
     sent: Flow,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct Flow {
     packets: u64,
+    /// Of payload.
     bytes: u64,
     packets_lost: Option<u64>,
     jitter_ms: Option<f64>,

@@ -1,6 +1,7 @@
 //! The rules of one conference.
 
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use super::MAX_SITES;
 use crate::bfcp;
@@ -9,19 +10,23 @@ const MAX_MODERATORS: usize = 100;
 
 /// Stored as JSON. A field that is added later needs a default that keeps older conferences as
 /// they were.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
+#[schema(description = "The rules of one conference.")]
 pub(crate) struct Policy {
     /// Counts the calls that are being set up, too.
+    #[schema(minimum = 1, maximum = 1000)]
     pub max_participants: usize,
     /// Only moderators get in, and those whom they or the operator invite.
     pub locked: bool,
     /// The URIs of the moderators, besides the creator of an ad-hoc conference.
+    #[schema(max_items = 100)]
     pub moderators: Vec<String>,
     pub may_invite: Who,
     /// Anyone may also remove themselves, and those whom they invited.
     pub may_remove: Who,
     /// What becomes of a request for the floor. The moderators are its chairs.
+    #[schema(inline)]
     pub floor: bfcp::Policy,
     /// Short tones mark a join and a leave.
     pub tones: bool,
@@ -30,7 +35,7 @@ pub(crate) struct Policy {
 }
 
 /// A circle of people. Each includes those before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Who {
     Nobody,

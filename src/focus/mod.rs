@@ -1,6 +1,7 @@
 //! A running focus: its conferences, and the ways in which SIP and REST reach them.
 
 mod admission;
+mod events;
 mod id;
 mod meeting;
 mod metrics;
@@ -25,6 +26,8 @@ use crate::media::{self, Engine, LineReport, PortPool};
 use crate::roster::EndpointStatus;
 use crate::store::Store;
 use crate::{Config, sip};
+use events::Events;
+pub(crate) use events::{Change, Event, Reader};
 pub(crate) use id::ConferenceId;
 use meeting::{Command, Handle};
 use metrics::Metrics;
@@ -36,14 +39,16 @@ pub(crate) use steering::{Directions, Guest, GuestId, Reins, Seating};
 const MAX_CONFERENCES: usize = 10_000;
 
 /// One call of a conference, as the operator sees it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Participant {
     /// Counts up in each conference.
     pub id: PartyId,
+    pub call_id: Option<String>,
     pub identity: sip::Identity,
     pub private: bool,
     pub status: EndpointStatus,
     pub muted: bool,
+    pub speaking: bool,
     pub clue: ClueState,
     /// Those of its lines that are in use.
     pub streams: Vec<(Stream, LineReport)>,
@@ -57,6 +62,7 @@ pub(crate) enum FloorAction {
     Revoke,
 }
 
+#[derive(Clone, Default, PartialEq)]
 pub(crate) struct FloorState {
     pub holder: Option<PartyId>,
     pub waiting: Vec<PartyId>,
@@ -72,6 +78,7 @@ pub(crate) struct Focus {
     outgoing: DashSet<String>,
     engine: Engine,
     equipment: Arc<Equipment>,
+    events: Events,
     metrics: Metrics,
     tasks: TaskTracker,
     calls: TaskTracker,
@@ -98,6 +105,7 @@ impl Focus {
             outgoing: DashSet::new(),
             engine: Engine::start(config.media_workers, registry)?,
             equipment: Arc::new(equipment),
+            events: Events::new(),
             metrics: Metrics::register(registry)?,
             tasks: TaskTracker::new(),
             calls: TaskTracker::new(),
@@ -119,6 +127,10 @@ impl Focus {
 
     pub fn config(&self) -> &Config {
         &self.config
+    }
+
+    pub fn events(&self) -> &Events {
+        &self.events
     }
 
     pub fn equipment(&self) -> &Arc<Equipment> {

@@ -122,10 +122,13 @@ impl Drop for Reins {
 }
 
 impl Steering {
-    pub fn report(&self, seating: Seating) {
-        if replace(&self.seating, seating) {
+    /// Says whether the seating is a new one.
+    pub fn report(&self, seating: Seating) -> bool {
+        let is_new = replace(&self.seating, seating);
+        if is_new {
             self.news.notify_one();
         }
+        is_new
     }
 }
 

@@ -20,6 +20,10 @@ impl DialogId {
             remote_tag: remote_tag.to_owned(),
         }
     }
+
+    pub(crate) fn call_id(&self) -> &str {
+        &self.call_id
+    }
 }
 
 /// One side of a dialog.

@@ -7,8 +7,19 @@ use crate::bfcp::next_id;
 pub(super) const MAX_WAITING: usize = 64;
 
 /// What becomes of a new request.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    serde::Serialize,
+    serde::Deserialize,
+    utoipa::ToSchema,
+)]
 #[serde(rename_all = "kebab-case")]
+#[schema(as = FloorPolicy)]
 pub(crate) enum Policy {
     /// It waits its turn.
     #[default]

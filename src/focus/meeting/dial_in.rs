@@ -34,6 +34,7 @@ impl Meeting {
         let (mut member, controls) = Member::new(origin, span, self.model.opening_goal(party));
         (member.is_creator, member.recipients, member.replaces) =
             (is_creator, recipients, replaces);
+        member.call_id.get_or_init(|| invite.call_id().to_owned());
         member.invited = Some(Instant::now());
         let feature = clue_feature(|feature| invite.contact_has(feature));
         let contact = Contact {

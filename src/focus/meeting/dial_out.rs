@@ -1,6 +1,7 @@
 //! Calls people into the conference (RFC 4579 5.2 and 5.5).
 
 use std::net::Ipv4Addr;
+use std::sync::Arc;
 
 use tracing::{Span, field, info, info_span};
 
@@ -113,6 +114,7 @@ impl Meeting {
             ..self.model.opening_goal(party)
         });
         (member.remote, member.status) = (remote, Status::default());
+        member.call_id = Arc::default();
         self.place_call(party, controls);
         true
     }
@@ -123,10 +125,11 @@ impl Meeting {
         };
         let (target, dialing) = (dial.target.clone(), dial.dialing.clone());
         let (focus, reports) = (self.focus.clone(), self.reports.clone());
+        let known_as = self.members[&party].call_id.clone();
         let (contact, media) = (self.contact(), self.media_session());
         self.spawn_call(party, async move {
             let leg = focus.sip.dial(&target, contact, dialing).await?;
-            let call_id = leg.0.call_id().to_owned();
+            let call_id = known_as.get_or_init(|| leg.0.call_id().to_owned());
             Span::current().record("call_id", call_id.as_str());
             info!(uri = ?target.uri, "calling");
             focus.outgoing.insert(call_id.clone());
@@ -134,7 +137,7 @@ impl Meeting {
             Driver::new(Side::Caller, leg, media, equipment, controls)
                 .run(party, reports)
                 .await;
-            focus.outgoing.remove(&call_id);
+            focus.outgoing.remove(call_id);
             Ok(())
         });
     }

@@ -40,10 +40,14 @@ impl Meeting {
             FloorAction::Grant(party) => return Err(Refusal::NoParticipant(party.0.to_string())),
         }
         self.publish();
-        Ok(FloorState {
+        Ok(self.floor_state())
+    }
+
+    pub(super) fn floor_state(&self) -> FloorState {
+        FloorState {
             holder: self.model.floor.holder(),
             waiting: self.model.floor.waiting(),
-        })
+        }
     }
 
     pub(super) fn send_floor_messages(&mut self) {

@@ -50,7 +50,7 @@ impl Meeting {
                 .inspect(|member| member.remote.hang_up(reason));
         }
         if directions.talking != before.talking {
-            self.model.hear(&directions.talking);
+            self.hear(&directions.talking);
         }
     }
 
@@ -72,9 +72,9 @@ impl Meeting {
                 None => seating.callers.insert(party, seat),
             };
         }
-        self.steering
-            .as_ref()
-            .inspect(|steering| steering.report(seating));
+        if let Some(steering) = &self.steering {
+            self.told.routes_are_stale |= steering.report(seating);
+        }
     }
 
     /// The places that guests have, or that are kept for them.
@@ -91,6 +91,9 @@ impl Meeting {
         let (mut member, _) =
             Member::new(guest.origin.clone(), span, self.model.opening_goal(party));
         member.guest = Some(id);
+        if let Some(dialog) = &guest.status.dialog {
+            member.call_id.get_or_init(|| dialog.call_id().to_owned());
+        }
         self.members.insert(party, member);
         party
     }

@@ -1,5 +1,6 @@
 //! One call of a conference, from its INVITE to a while after its end.
 
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use tracing::Span;
@@ -9,13 +10,14 @@ use super::services::Usage;
 use crate::call::{self, Controls, Goal, Phase, Remote, Status, Stream};
 use crate::conference::{ANONYMOUS, Keypad};
 use crate::focus::{GuestId, Participant};
-use crate::media::LineReport;
 use crate::media::plan::PartyId;
 use crate::roster::{Disconnection, Endpoint, EndpointStatus, Medium, User};
 use crate::sip::{self, EndReason};
 
 pub(super) struct Member {
     pub origin: sip::Origin,
+    /// A call that we place gets it from its own task.
+    pub call_id: Arc<OnceLock<String>>,
     pub remote: Remote,
     pub status: Status,
     pub span: Span,
@@ -36,6 +38,8 @@ pub(super) struct Member {
     pub recipients: Vec<sip::Target>,
     /// The REFER that waits for the call to end.
     pub removal: Option<Usage>,
+    /// As the event stream last showed it.
+    pub told: Option<Participant>,
 }
 
 /// How a call ended.
@@ -58,6 +62,7 @@ impl Member {
         let (remote, controls) = call::controls(goal);
         let member = Member {
             origin,
+            call_id: Arc::default(),
             remote,
             status: Status::default(),
             span,
@@ -71,6 +76,7 @@ impl Member {
             replaces: None,
             recipients: Vec::new(),
             removal: None,
+            told: None,
         };
         (member, controls)
     }
@@ -98,24 +104,23 @@ impl Member {
         }
     }
 
-    /// As the operator sees it.
+    /// As the operator sees it, but for what changes all the time: its speech and its streams.
     pub fn describe(&self, id: PartyId) -> Participant {
         Participant {
             id,
+            call_id: self.call_id.get().cloned(),
             identity: self.origin.identity.clone(),
             private: self.is_private(),
             status: self.endpoint_status(),
             muted: self.is_muted(),
             clue: self.status.clue.clone(),
-            streams: (self
-                .streams_in_use()
-                .map(|stream| (stream.clone(), LineReport::default())))
-            .collect(),
+            speaking: false,
+            streams: Vec::new(),
         }
     }
 
     /// Of the many lines of a CLUE call, most are idle.
-    fn streams_in_use(&self) -> impl Iterator<Item = &Stream> {
+    pub fn streams_in_use(&self) -> impl Iterator<Item = &Stream> {
         self.status.streams.iter().filter(|stream| {
             stream.encoding.is_none() || stream.sends.is_some() || stream.receives.is_some()
         })

@@ -7,6 +7,7 @@ mod dial_out;
 mod floor;
 mod guests;
 mod member;
+mod news;
 mod referrals;
 mod reports;
 mod services;
@@ -23,13 +24,15 @@ use tokio_util::sync::CancellationToken;
 use tracing::{Instrument, info, info_span};
 
 use super::steering::Steering;
-use super::{ConferenceRecord, FloorAction, FloorState, Focus, Participant, Refusal, contact};
+use super::{
+    Change, ConferenceRecord, FloorAction, FloorState, Focus, Participant, Refusal, contact,
+};
 use crate::call::Report;
 use crate::conference::{Conference, ROUND_ROBIN_PERIOD};
 use crate::media::plan::{LineId, PartyId, Plan};
-use crate::roster::EndpointStatus;
 use crate::{media, sip};
 use member::{Departed, Departure, Member};
+use news::Told;
 use services::{Dialogs, Usage};
 use subscriptions::Watcher;
 
@@ -90,6 +93,9 @@ struct Meeting {
 
     dialogs: Dialogs,
     watchers: BTreeMap<Usage, Watcher>,
+    /// Those who talk now, loudest first.
+    speakers: Vec<PartyId>,
+    told: Told,
 }
 
 struct Queues {
@@ -127,8 +133,11 @@ pub(super) fn spawn(
         reports,
         dialogs: Dialogs::new(),
         watchers: BTreeMap::new(),
+        speakers: Vec::new(),
+        told: Told::default(),
     };
     meeting.model.floor.set_policy(meeting.record.policy.floor);
+    meeting.tell(Change::ConferenceCreated);
     let queues = Queues {
         commands: command_queue,
         reports: report_queue,
@@ -195,6 +204,7 @@ impl Meeting {
 
     fn revise(&mut self, record: ConferenceRecord) {
         self.record = record;
+        self.tell(Change::ConferenceChanged);
         self.model.floor.set_policy(self.record.policy.floor);
         let parties: Vec<PartyId> = self.members.keys().copied().collect();
         parties.into_iter().for_each(|party| self.enrol(party));
@@ -214,13 +224,8 @@ impl Meeting {
         match command {
             Command::Request(request) => self.take_request(*request),
             Command::List(reply) => {
-                let members = self
-                    .members
-                    .iter()
-                    .map(|(party, member)| member.describe(*party));
-                let listed = members.filter(|member| member.status != EndpointStatus::DialingIn);
                 let session = self.media.as_ref().map(|media| media.session.clone());
-                tokio::spawn(list(listed.collect(), session, reply));
+                tokio::spawn(list(self.participants(), session, reply));
             }
             Command::Dial(target, reply) => {
                 let party = self
@@ -290,7 +295,7 @@ impl Meeting {
 
     fn take_media_event(&mut self, event: media::Event) {
         match event {
-            media::Event::Talking(lines) => self.model.hear(&lines),
+            media::Event::Talking(lines) => self.hear(&lines),
             media::Event::Key(line, key) => {
                 if let Some(member) = self
                     .model
@@ -320,6 +325,7 @@ impl Meeting {
             self.members[&party].remote.pursue(goal);
         }
         self.notify_watchers();
+        self.tell_changes();
         self.send_floor_messages();
     }
 
@@ -329,6 +335,7 @@ impl Meeting {
         if let Some(media) = self.media.as_mut().filter(|media| media.plan != plan) {
             media.session.apply(plan.clone());
             media.plan = plan;
+            self.told.routes_are_stale = true;
         }
     }
 
@@ -347,6 +354,11 @@ impl Meeting {
         while let Some((party, member)) = self.members.first_key_value() {
             member.remote.hang_up(REASON);
             self.depart(*party, &Departure::booted(REASON));
+        }
+        let outlasts_the_process = !self.record.ad_hoc && self.focus.stopping.is_cancelled();
+        let is_made_anew = self.focus.find(self.record.id.as_str()).is_ok();
+        if !outlasts_the_process && !is_made_anew {
+            self.tell(Change::ConferenceEnded);
         }
         self.dialogs.close().await;
         while self.calls.join_next().await.is_some() {}

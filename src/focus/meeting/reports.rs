@@ -109,6 +109,7 @@ impl Meeting {
                 } = &member.origin.identity;
                 self.model
                     .update(party, display_name.as_ref().unwrap_or(uri), status);
+                self.told.routes_are_stale = true;
                 if before != Phase::Established {
                     // Only now is it known whether one whom we called asks for privacy.
                     self.enrol(party);
@@ -162,6 +163,7 @@ impl Meeting {
         member
             .span
             .in_scope(|| info!(reason = departure.reason, "call ended"));
+        self.tell_departure(&member, &departure.reason);
         if member.is_established() {
             self.focus.metrics.participants.dec();
             if !self

@@ -1,0 +1,210 @@
+//! What happens in the conferences, kept for a while so that a reader can resume.
+//!
+//! Each reader has only a position in one shared journal, so a slow one holds up nobody.
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use tokio::sync::watch;
+
+use super::{ConferenceId, FloorState, Participant, Refusal};
+use crate::media::plan::PartyId;
+
+/// How many events are kept.
+const JOURNAL_LENGTH: usize = 8192;
+const MAX_READERS: usize = 256;
+
+pub(crate) struct Event {
+    pub at: Timestamp,
+    pub conference: ConferenceId,
+    pub change: Change,
+}
+
+pub(crate) enum Change {
+    ConferenceCreated,
+    ConferenceChanged,
+    ConferenceEnded,
+    ParticipantAdded(Participant),
+    ParticipantChanged(Participant),
+    /// With the reason.
+    ParticipantRemoved(Participant, String),
+    /// Loudest first.
+    Speakers(Vec<PartyId>),
+    Floor(FloorState),
+    Routes,
+}
+
+/// A place in the journal of one process, between two events.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Position {
+    journal: u64,
+    /// How many events lie before it.
+    count: u64,
+}
+
+impl Position {
+    fn parse(text: &str) -> Option<Position> {
+        let (journal, count) = text.split_once('-')?;
+        Some(Position {
+            journal: u64::from_str_radix(journal, 16).ok()?,
+            count: count.parse().ok()?,
+        })
+    }
+}
+
+impl fmt::Display for Position {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:x}-{}", self.journal, self.count)
+    }
+}
+
+struct Journal {
+    events: VecDeque<Arc<Event>>,
+    end: Position,
+}
+
+pub(crate) struct Events(watch::Sender<Journal>);
+
+impl Events {
+    pub fn new() -> Events {
+        let end = Position {
+            journal: rand::random(),
+            count: 0,
+        };
+        let events = VecDeque::new();
+        Events(watch::Sender::new(Journal { events, end }))
+    }
+
+    pub fn tell(&self, conference: &ConferenceId, change: Change) {
+        let event = Arc::new(Event {
+            at: Timestamp::now(),
+            conference: conference.clone(),
+            change,
+        });
+        self.0.send_modify(|journal| {
+            if journal.events.len() == JOURNAL_LENGTH {
+                journal.events.pop_front();
+            }
+            journal.events.push_back(event);
+            journal.end.count += 1;
+        });
+    }
+
+    /// Reads from a position that was written down, or else from now.
+    pub fn read(&self, from: Option<&str>) -> Result<Reader, Refusal> {
+        if self.0.receiver_count() >= MAX_READERS {
+            return Err(Refusal::TooMany(MAX_READERS, "event streams"));
+        }
+        let journal = self.0.subscribe();
+        let position = from.map_or(Some(journal.borrow().end), Position::parse);
+        Ok(Reader { journal, position })
+    }
+}
+
+pub(crate) struct Reader {
+    journal: watch::Receiver<Journal>,
+    /// `None` if what it was given is no position.
+    position: Option<Position>,
+}
+
+impl Reader {
+    pub fn position(&self) -> Option<Position> {
+        self.position
+    }
+
+    /// The next event and the position after it. `None` stands for all those that the journal no
+    /// longer has, and the reader goes on from the present.
+    pub async fn next(&mut self) -> (Position, Option<Arc<Event>>) {
+        let position = self.position;
+        let Ok(journal) = self.journal.wait_for(|it| Some(it.end) != position).await else {
+            return std::future::pending().await;
+        };
+        let next = position.and_then(|position| journal.after(position));
+        let (position, event) = next.map_or((journal.end, None), |(at, event)| (at, Some(event)));
+        self.position = Some(position);
+        (position, event)
+    }
+}
+
+impl Journal {
+    fn after(&self, mut position: Position) -> Option<(Position, Arc<Event>)> {
+        let first = self.end.count - self.events.len() as u64;
+        let index = usize::try_from(position.count.checked_sub(first)?).ok()?;
+        let event = (self.events.get(index)).filter(|_| position.journal == self.end.journal)?;
+        position.count += 1;
+        Some((position, event.clone()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    fn tell(events: &Events, numbers: std::ops::Range<usize>) {
+        for number in numbers {
+            events.tell(&number.to_string().parse().unwrap(), Change::Routes);
+        }
+    }
+
+    /// All that waits for a reader.
+    fn drain(reader: &mut Reader) -> Vec<String> {
+        std::iter::from_fn(|| reader.next().now_or_never())
+            .map(|(_, event)| event.map_or("gap".to_owned(), |it| it.conference.to_string()))
+            .collect()
+    }
+
+    #[test]
+    fn a_reader_resumes_where_another_left_off() {
+        let events = Events::new();
+        tell(&events, 0..2);
+        let mut first = events.read(None).unwrap();
+        tell(&events, 2..4);
+        assert_eq!(drain(&mut first), ["2", "3"]);
+        tell(&events, 4..6);
+        let position = first.position().unwrap().to_string();
+        assert_eq!(
+            drain(&mut events.read(Some(&position)).unwrap()),
+            ["4", "5"]
+        );
+    }
+
+    #[test]
+    fn a_reader_that_falls_behind_is_told_once_and_goes_on() {
+        let events = Events::new();
+        let (mut slow, mut in_time) = (events.read(None).unwrap(), events.read(None).unwrap());
+        tell(&events, 0..JOURNAL_LENGTH);
+        assert_eq!(drain(&mut in_time).len(), JOURNAL_LENGTH);
+        tell(&events, 0..1);
+        assert_eq!(drain(&mut slow), ["gap"]);
+        tell(&events, 7..8);
+        assert_eq!(drain(&mut slow), ["7"]);
+    }
+
+    #[test]
+    fn a_position_of_another_process_or_of_the_future_is_a_gap() {
+        let (events, others) = (Events::new(), Events::new());
+        let foreign = others.read(None).unwrap().position().unwrap();
+        let future = Position {
+            count: u64::MAX,
+            ..events.read(None).unwrap().position().unwrap()
+        };
+        tell(&events, 0..3);
+        for position in [foreign.to_string(), future.to_string(), "junk".to_owned()] {
+            assert_eq!(drain(&mut events.read(Some(&position)).unwrap()), ["gap"]);
+        }
+    }
+
+    #[test]
+    fn readers_are_limited_and_a_place_is_free_when_one_goes() {
+        let events = Events::new();
+        let mut readers: Vec<_> = (0..MAX_READERS).map(|_| events.read(None)).collect();
+        assert!(readers.iter().all(Result::is_ok));
+        assert!(events.read(None).is_err());
+        readers.pop();
+        assert!(events.read(None).is_ok());
+    }
+}
