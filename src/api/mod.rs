@@ -1,5 +1,6 @@
 //! The HTTP interface: REST, health and metrics.
 
+mod advertisement;
 mod conferences;
 mod events;
 mod floor;
@@ -9,8 +10,11 @@ mod https;
 mod openapi;
 mod page;
 mod participants;
+mod picture;
 mod problem;
+mod routes;
 mod streams;
+mod terms;
 
 use std::io;
 use std::sync::Arc;
@@ -63,6 +67,10 @@ fn routes() -> OpenApiRouter<Arc<Focus>> {
             participants::change,
             participants::remove
         ))
+        .routes(routes!(terms::clue))
+        .routes(routes!(terms::sdp))
+        .routes(routes!(routes::list))
+        .routes(routes!(picture::read))
         .routes(routes!(events::follow))
         .routes(routes!(health::health))
         .routes(routes!(health::readiness))

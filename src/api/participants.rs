@@ -9,12 +9,13 @@ use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::conferences::PATH;
+use super::conferences::{PATH, present};
 use super::page::{Page, Paging};
 use super::problem::{Body, Path, Problem, Query};
 use super::streams::Stream;
 use crate::call::ClueState;
-use crate::focus::{self, Focus, Refusal};
+use crate::conference::Layout;
+use crate::focus::{self, Focus, Refusal, Treatment};
 use crate::media::plan::PartyId;
 
 #[derive(Deserialize, ToSchema)]
@@ -30,6 +31,13 @@ pub(super) struct Invitation {
 #[schema(as = ParticipantChange)]
 pub(super) struct Change {
     muted: Option<bool>,
+    /// Another participant's `id`, or `null` for the speaker again.
+    #[serde(default, deserialize_with = "present")]
+    #[schema(value_type = Option<String>)]
+    pinned: Option<Option<String>>,
+    /// `true` takes the spotlight from whoever has it.
+    spotlight: Option<bool>,
+    layout: Option<Layout>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -48,6 +56,14 @@ pub(super) struct Participant {
     status: &'static str,
     muted: bool,
     speaking: bool,
+    /// Whom it sees in place of the speaker.
+    #[schema(required)]
+    pinned: Option<String>,
+    /// Everyone without a pin sees it in place of the speaker.
+    spotlight: bool,
+    /// `null` for a CLUE room, which chooses for itself.
+    #[schema(required)]
+    layout: Option<Layout>,
     /// `off`, `connecting`, `active`, `failed` or `lost`.
     clue: &'static str,
     /// The cause, with `failed` and `lost`.
@@ -60,13 +76,7 @@ pub(super) struct Participant {
 
 impl From<focus::Participant> for Participant {
     fn from(participant: focus::Participant) -> Participant {
-        let (clue, clue_failure) = match participant.clue {
-            ClueState::Off => ("off", None),
-            ClueState::Lost { reason } => ("lost", Some(reason)),
-            ClueState::Connecting => ("connecting", None),
-            ClueState::Active => ("active", None),
-            ClueState::Failed { reason } => ("failed", Some(reason)),
-        };
+        let (clue, clue_failure) = clue_state(participant.clue);
         Participant {
             id: participant.id.0.to_string(),
             call_id: participant.call_id,
@@ -76,10 +86,24 @@ impl From<focus::Participant> for Participant {
             status: participant.status.name(),
             muted: participant.muted,
             speaking: participant.speaking,
+            pinned: participant.pinned.map(|party| party.0.to_string()),
+            spotlight: participant.spotlight,
+            layout: participant.layout,
             clue,
             clue_failure,
             streams: None,
         }
+    }
+}
+
+/// Its name, and the cause if it is a failure.
+pub(super) fn clue_state(state: ClueState) -> (&'static str, Option<String>) {
+    match state {
+        ClueState::Off => ("off", None),
+        ClueState::Lost { reason } => ("lost", Some(reason)),
+        ClueState::Connecting => ("connecting", None),
+        ClueState::Active => ("active", None),
+        ClueState::Failed { reason } => ("failed", Some(reason)),
     }
 }
 
@@ -151,15 +175,23 @@ pub(super) async fn read(
 /// Change how a participant is treated
 #[utoipa::path(patch, path = "/api/v1/conferences/{id}/participants/{participant}",
     operation_id = "changeParticipant", tag = "participants", request_body = Change,
-    responses((status = OK, description = "The participant.", body = Participant)))]
+    responses(
+        (status = OK, description = "The participant.", body = Participant),
+        (status = CONFLICT, description = "The participant, or an application server, chooses its video.")))]
 pub(super) async fn change(
     State(focus): State<Arc<Focus>>,
     Path((conference, id)): Path<(String, String)>,
     Body(change): Body<Change>,
 ) -> Result<Json<Participant>, Problem> {
-    if let Some(muted) = change.muted {
-        focus.mute(&conference, party(&id)?, muted).await?;
-    }
+    let other =
+        |id: String| party(&id).map_err(|error| Problem::invalid(format!("pinned: {error}")));
+    let treatment = Treatment {
+        muted: change.muted,
+        pinned: (change.pinned.map(|id| id.map(other).transpose())).transpose()?,
+        spotlight: change.spotlight,
+        layout: change.layout,
+    };
+    focus.treat(&conference, party(&id)?, treatment).await?;
     read(State(focus), Path((conference, id))).await
 }
 

@@ -64,6 +64,7 @@ impl From<Refusal> for Problem {
         let status = match (&refusal, refusal.sip_status()) {
             (
                 Refusal::Exists(_)
+                | Refusal::Conflict(_)
                 | Refusal::IsFactory(_)
                 | Refusal::IsControlUser(_)
                 | Refusal::Full(_),

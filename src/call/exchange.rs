@@ -9,10 +9,10 @@ use tracing::{debug, error, info, warn};
 
 use super::appetite::Appetite;
 use super::negotiation::{ChannelTerms, Wants};
-use super::{ClueState, Form, Goal, PeerEncoding, Quota};
+use super::{ClueState, Dossier, Form, Goal, PeerEncoding, Quota};
 use crate::clue::{
-    CaptureEncoding, EncodingId, Event, Incoming, Info, Interpreter, Outgoing, Participant,
-    ResponseCode, Settings,
+    CaptureEncoding, EncodingId, Event, Heard, Incoming, Info, Interpreter, Minutes, Outgoing,
+    Participant, ResponseCode, Settings, Version,
 };
 use crate::datachannel::{Opening, Role};
 
@@ -25,6 +25,8 @@ pub(super) struct Exchange {
     /// Outlives a failed channel, so that media goes on as it was (RFC 8848 4.5.4.4).
     participant: Option<Participant>,
     interpreter: Interpreter,
+    version: Option<Version>,
+    minutes: Minutes,
     /// The peer's last accepted choice, kept to notice when a chosen capture is withdrawn.
     chosen: Vec<CaptureEncoding>,
     paused: BTreeSet<EncodingId>,
@@ -42,6 +44,8 @@ impl Exchange {
             state: ClueState::Off,
             participant: None,
             interpreter: Interpreter::default(),
+            version: None,
+            minutes: Minutes::default(),
             chosen: Vec::new(),
             paused: BTreeSet::new(),
             advertised: None,
@@ -124,15 +128,21 @@ impl Exchange {
         if !self.has_failed()
             && let Some(participant) = &mut self.participant
         {
+            let heard = Heard::of(&message);
             self.interpreter.receive(message, participant, now);
-            self.handle_events(goal, now);
+            let was_rejected = self.handle_events(goal, now);
+            if let Some(heard) = heard {
+                self.minutes.note_received(heard, was_rejected);
+            }
         }
     }
 
     pub fn poll_message(&mut self) -> Option<Outgoing> {
         // The refusal that ends the options phase must still go out.
         let participant = self.participant.as_mut().filter(|_| self.is_open)?;
-        self.interpreter.poll_message(participant)
+        let message = self.interpreter.poll_message(participant)?;
+        self.minutes.note_sent(&message);
+        Some(message)
     }
 
     /// Whether to close the channel behind the last message.
@@ -172,14 +182,18 @@ impl Exchange {
         self.handle_events(goal, now);
     }
 
-    fn handle_events(&mut self, goal: &Goal, now: Instant) {
+    /// Says whether a message of the peer's was rejected.
+    fn handle_events(&mut self, goal: &Goal, now: Instant) -> bool {
+        let mut has_rejected = false;
         while let Some(participant) = self.participant.as_mut()
             && let Some(event) = self.interpreter.poll_event(participant)
         {
+            has_rejected |= matches!(event, Event::Rejected(_));
             match event {
                 Event::Active => {
                     info!("CLUE is active");
                     self.state = ClueState::Active;
+                    self.version = Some(Version::V1_0);
                 }
                 Event::Failed(reason) => self.fail(reason),
                 Event::Advertised => {
@@ -227,6 +241,22 @@ impl Exchange {
             .chosen
             .extract_if(.., |choice| !sending.contains(choice));
         self.paused.extend(withdrawn.map(|choice| choice.encoding));
+        has_rejected
+    }
+
+    /// CLUE's part of it.
+    pub fn dossier(&self, channel: Option<&ChannelTerms>) -> Dossier {
+        Dossier {
+            form: channel.map(|terms| match terms.parameters.opening {
+                _ if self.interpreter.speaks_draft() => Form::Of2013,
+                Opening::InBand { .. } => Form::Of2014,
+                Opening::Negotiated(_) => Form::Published,
+            }),
+            version: self.version,
+            from_peer: self.minutes.theirs().clone(),
+            to_peer: self.minutes.ours().clone(),
+            descriptions: None,
+        }
     }
 
     pub fn state(&self) -> &ClueState {

@@ -6,11 +6,12 @@ use std::time::Instant;
 use rand::{SeedableRng, rngs::StdRng};
 use tracing::warn;
 
+use super::dossier::Transcript;
 use super::exchange::Exchange;
 use super::negotiation::{
     ChannelTerms, FloorTerms, Gaps, Local, Negotiation, NegotiationError, Occasion, Ports, Style,
 };
-use super::{Goal, Phase, Status, clue_feature};
+use super::{Dossier, Goal, Phase, Status, clue_feature};
 use crate::clue::{Incoming, Outgoing};
 use crate::datachannel::MAX_RECEIVE_SIZE;
 use crate::sip;
@@ -46,6 +47,7 @@ pub(super) struct Call {
     negotiation: Negotiation,
     gaps: Gaps,
     exchange: Exchange,
+    transcript: Transcript,
     service_events: VecDeque<sip::ServiceEvent>,
     owes_key_frame: bool,
     random: StdRng,
@@ -61,6 +63,7 @@ impl Call {
             negotiation: Negotiation::new(local, StdRng::from_rng(&mut random)),
             gaps: Gaps::default(),
             exchange: Exchange::off(),
+            transcript: Transcript::default(),
             service_events: VecDeque::new(),
             owes_key_frame: false,
             random,
@@ -190,6 +193,10 @@ impl Call {
                 .configurable(self.negotiation.peer_encodings()),
             advertisement_limit: self.channel().filter(|_| wants.provides).map(limit),
             chosen: wants.sending.to_vec(),
+            dossier: Dossier {
+                descriptions: self.transcript.agreed.clone(),
+                ..self.exchange.dossier(self.channel())
+            },
         }
     }
 
@@ -201,6 +208,7 @@ impl Call {
                     let wants = self.exchange.wants(&self.goal);
                     match self.negotiation.answer(&offer, wants, ports) {
                         Ok(answer) => {
+                            self.transcript.note_our_answer(&offer, &answer);
                             self.session.answer(answer, now);
                             self.finish_exchange(association, now);
                         }
@@ -219,6 +227,7 @@ impl Call {
                     .take_answer(&answer, self.exchange.wants(&self.goal))
                 {
                     Ok(()) => {
+                        self.transcript.note_their_answer(&answer);
                         self.gaps.offer_settled();
                         self.finish_exchange(association, now);
                     }
@@ -327,6 +336,7 @@ impl Call {
         let offer = self
             .negotiation
             .offer(occasion, self.exchange.wants(&self.goal), ports)?;
+        self.transcript.note_our_offer(&offer);
         self.session.offer(offer, now);
         Ok(())
     }

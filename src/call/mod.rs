@@ -5,6 +5,7 @@
 
 mod appetite;
 mod carrier;
+mod dossier;
 mod driver;
 mod equipment;
 mod exchange;
@@ -26,6 +27,7 @@ mod vigil;
 
 use std::time::Duration;
 
+pub(crate) use dossier::Dossier;
 pub(crate) use driver::{Driver, sleep_until};
 pub(crate) use equipment::Equipment;
 pub(crate) use floor_link::FloorEvent;

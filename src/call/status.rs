@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::FloorIds;
+use super::{Dossier, FloorIds};
 use crate::clue::{CaptureEncoding, CaptureId, EncodingId, Info, MediaType};
 use crate::media::plan::{Canvas, Drawing, LineId, Wire};
 use crate::sdp::{Direction, H264Parameters};
@@ -65,6 +65,7 @@ pub(crate) struct Status {
     pub advertisement_limit: Option<usize>,
     /// What the peer chose from our advertisement, whether or not SDP lets it flow yet.
     pub chosen: Vec<CaptureEncoding>,
+    pub dossier: Dossier,
 }
 
 /// How far the SIP session has come.

@@ -1,5 +1,6 @@
 //! Finds out which protocol a peer speaks, and speaks it on behalf of a [`Participant`].
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::draft::{self, Adapter};
@@ -8,11 +9,11 @@ use super::xml::{self, Reading};
 use super::{Event, Fault, Message, Participant, ResponseCode, Settings};
 
 /// A message of either protocol, or bytes that are neither.
-pub(crate) struct Incoming(Box<Reading>);
+pub(crate) struct Incoming(pub(super) Box<Reading>, pub(super) Arc<[u8]>);
 
 impl Incoming {
     pub(crate) fn read(bytes: &[u8]) -> Self {
-        Self(Box::new(xml::read_either(bytes)))
+        Self(Box::new(xml::read_either(bytes)), bytes.into())
     }
 
     /// The name of its root element, or `faulty`.
@@ -129,6 +130,10 @@ impl Interpreter {
             State::Draft(adapter) => adapter.poll_event(from),
             _ => from.poll_event(),
         }
+    }
+
+    pub(crate) fn speaks_draft(&self) -> bool {
+        matches!(self.0, State::Draft(_))
     }
 
     /// Whether to close the channel behind the last message, as the draft has it when its

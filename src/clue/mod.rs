@@ -61,6 +61,7 @@ mod index;
 mod interpreter;
 mod lexical;
 mod message;
+mod minutes;
 mod model;
 mod participant;
 #[cfg(test)]
@@ -81,6 +82,7 @@ pub(crate) use interpreter::{Incoming, Interpreter, Outgoing};
 pub use message::{
     Body, Configure, Extension, Message, Options, OptionsResponse, Response, Version,
 };
+pub(crate) use minutes::{Heard, InForce, Minutes};
 pub use model::{
     CaptureEncoding, Description, EncodingGroup, GlobalView, Info, Person, Scale, Scene, SceneView,
     SimultaneousSet, VCard, VCardElement,

@@ -15,7 +15,7 @@ const NAME_CARD: Size = (640, 360);
 
 impl Conference {
     /// The latest speakers, in the order of joining so that tiles keep their places.
-    pub(super) fn grid(&self, viewer: PartyId, to: &Stream) -> Option<Feed> {
+    pub(super) fn grid(&self, viewer: PartyId, blank: Canvas) -> Option<Canvas> {
         let mut sites = self.in_grid(viewer);
         sites.sort_by_key(|site| site.id);
         let screens = grid_screens(sites.len());
@@ -26,11 +26,11 @@ impl Conference {
             })
             .collect();
         let lines = rows.iter().map(|row| lines_of(row)).collect();
-        self.labelled(&rows.concat(), to, |size| layout::grid(lines, size))
+        self.labelled(&rows.concat(), blank, |size| layout::grid(lines, size))
     }
 
     /// One without a camera is shown once it has spoken, or if there is room.
-    pub(super) fn picture_in_picture(&self, viewer: PartyId, to: &Stream) -> Option<Feed> {
+    pub(super) fn picture_in_picture(&self, viewer: PartyId, blank: Canvas) -> Option<Canvas> {
         let has_spoken = |id| self.speakers.heard().iter().any(|(site, _)| *site == id);
         let active = self
             .ranked(viewer)
@@ -41,7 +41,7 @@ impl Conference {
         let silent = self.ranked(viewer).filter(|site| !has_spoken(site.id));
         let sources = active.chain(silent.filter_map(|site| site.stand_in()));
         let sources: Vec<Source> = sources.take(PICTURES_IN_PICTURE).collect();
-        self.labelled(&sources, to, |size| {
+        self.labelled(&sources, blank, |size| {
             layout::picture_in_picture(&lines_of(&sources), size)
         })
     }
@@ -49,11 +49,10 @@ impl Conference {
     fn labelled(
         &self,
         sources: &[Source],
-        to: &Stream,
+        blank: Canvas,
         tiles: impl FnOnce(Size) -> Vec<Tile>,
-    ) -> Option<Feed> {
+    ) -> Option<Canvas> {
         let speaker = self.speakers.heard().first().map(|(site, _)| *site);
-        let blank = to.canvas(Stream::COMPOSED.0, Stream::COMPOSED.1);
         let tiles = tiles((blank.width, blank.height));
         let captions = tiles.iter().enumerate().filter_map(|(place, tile)| {
             let source = sources
@@ -66,8 +65,13 @@ impl Conference {
             drawing: Drawing::Tiles(tiles),
             ..blank
         };
-        (!sources.is_empty()).then_some(Feed::Canvas(canvas))
+        (!sources.is_empty()).then_some(canvas)
     }
+}
+
+/// The empty canvas on which a layout is drawn for a receiver.
+pub(super) fn largest(to: &Stream) -> Canvas {
+    to.canvas(Stream::COMPOSED.0, Stream::COMPOSED.1)
 }
 
 /// Forwards a source, or recodes it for a receiver that could not decode it.
@@ -115,7 +119,7 @@ fn canvas(to: &Stream, size: Size, rate: u8, tiles: impl FnOnce(Size) -> Vec<Til
 }
 
 /// Whether a line has no video codec but VP8.
-pub(super) fn is_vp8(stream: &Stream) -> bool {
+pub(crate) fn is_vp8(stream: &Stream) -> bool {
     stream.wire.send_format.codec == Codec::Vp8
 }
 

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::catalogue::{MIXED_PER_SITE, Offering, PICTURES_IN_PICTURE};
 use super::layout::grid_screens;
+use super::overview::ONLOOKER;
 use super::routes::plain_offerings;
 use super::site::Site;
 use super::{Choice, Conference};
@@ -23,6 +24,8 @@ struct Need {
     captures: BTreeSet<CaptureId>,
     /// The widths of the rows of screens on which it is shown.
     screens: BTreeSet<usize>,
+    /// The width of its row in the overview. This comes last, so that to look spoils nobody's picture.
+    overview: Option<usize>,
 }
 
 impl Conference {
@@ -39,6 +42,12 @@ impl Conference {
                 .flat_map(|stream| plain_offerings(viewer, stream));
             for choice in chosen.chain(plain.copied().map(Choice::Offering)) {
                 self.add_need(viewer.id, choice, &mut needs);
+            }
+        }
+        if self.has_onlooker {
+            let sites = self.in_grid(ONLOOKER);
+            for site in &sites {
+                needs.entry(site.id).or_default().overview = Some(grid_screens(sites.len()));
             }
         }
         for site in self.sites.values_mut() {
@@ -121,7 +130,7 @@ fn request_from(site: &Site, need: &Need) -> Option<(Request, BTreeSet<CaptureId
     for capture in named.chunks(1) {
         order.add(capture);
     }
-    for screens in need.screens.iter().rev() {
+    for screens in need.screens.iter().rev().chain(&need.overview) {
         site.repertoire
             .lineups(*screens)
             .iter()

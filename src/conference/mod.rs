@@ -11,6 +11,7 @@ mod floor;
 mod keypad;
 mod layout;
 mod listing;
+mod overview;
 mod policy;
 mod repertoire;
 mod routes;
@@ -18,8 +19,10 @@ mod seat;
 mod simultaneity;
 mod site;
 mod speakers;
+mod survey;
 #[cfg(test)]
 mod tests;
+mod viewing;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -28,7 +31,7 @@ use crate::call::{FloorRole, Goal, Status};
 use crate::clue::CaptureId;
 use crate::media::plan::{LineId, PartyId, Plan};
 use catalogue::{GRID_TILES, Offering};
-pub(crate) use composition::{blank, composed, relay};
+pub(crate) use composition::{blank, composed, is_vp8, relay};
 use floor::Floor;
 pub(crate) use keypad::Keypad;
 pub(crate) use policy::{Policy, Who};
@@ -36,6 +39,8 @@ pub(crate) use routes::untagged;
 pub(crate) use seat::Seat;
 use site::Site;
 use speakers::Speakers;
+pub(crate) use survey::{How, Origin, Place, Route, Survey};
+pub(crate) use viewing::{Layout, Viewing};
 
 /// The most calls in one conference.
 pub(crate) const MAX_SITES: usize = 1000;
@@ -51,6 +56,10 @@ pub(crate) struct Conference {
     speakers: Speakers,
     round_robin_turn: usize,
     pub floor: Floor,
+    /// Whom everyone sees in place of the speaker.
+    pub spotlight: Option<PartyId>,
+    /// Somebody looks at the overview, so its cameras are asked for.
+    pub has_onlooker: bool,
     /// Some listing has changed since the advertisements were last made.
     listings_changed: bool,
     wants_every_picture: bool,
@@ -167,7 +176,7 @@ impl Conference {
     }
 
     /// The other sites, the latest to speak first.
-    fn ranked(&self, viewer: PartyId) -> impl Iterator<Item = &Site> {
+    fn by_speech(&self, viewer: PartyId) -> impl Iterator<Item = &Site> {
         let others = self.speakers.sites().filter(move |id| *id != viewer);
         others.filter_map(|id| self.sites.get(&id))
     }

@@ -149,14 +149,17 @@ fn ids(view: &[&Capture]) -> Vec<CaptureId> {
 
 /// By x (RFC 8845 6). A view in which some capture has no place keeps the order that it came in.
 fn sort_left_to_right(view: &mut [&Capture]) {
-    let x = |capture: &Capture| {
-        let spatial = capture.spatial.as_ref()?;
-        let centre = spatial
-            .area
-            .map(|area| area.bottom_left.x.midpoint(area.bottom_right.x));
-        centre.or(spatial.origin.map(|origin| origin.point.x))
-    };
-    if view.iter().all(|capture| x(capture).is_some()) {
-        view.sort_by(|a, b| x(a).unwrap_or(0.0).total_cmp(&x(b).unwrap_or(0.0)));
+    if view.iter().all(|capture| across(capture).is_some()) {
+        let x = |capture: &Capture| across(capture).unwrap_or(0.0);
+        view.sort_by(|a, b| x(a).total_cmp(&x(b)));
     }
+}
+
+/// The x of the middle of what a capture covers, or else of its device.
+pub(super) fn across(capture: &Capture) -> Option<f64> {
+    let spatial = capture.spatial.as_ref()?;
+    let centre = spatial
+        .area
+        .map(|area| area.bottom_left.x.midpoint(area.bottom_right.x));
+    centre.or(spatial.origin.map(|origin| origin.point.x))
 }

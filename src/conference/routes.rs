@@ -1,10 +1,10 @@
 //! What each line carries: the routing table for the media engine.
 
 use super::catalogue::Offering;
-use super::composition::{blank, is_vp8, relay_or_name};
+use super::composition::{blank, is_vp8, largest, relay_or_name};
 use super::repertoire::on_screen;
 use super::site::{Site, Source};
-use super::{Choice, Conference};
+use super::{Choice, Conference, Layout};
 use crate::call::{Kind, Payload, Stream};
 use crate::clue::CaptureId;
 use crate::media::plan::{CaptureTag, Feed, Intake, LinePlan, Output, PartyId, Plan};
@@ -57,9 +57,12 @@ impl Conference {
         };
         let source = match offering {
             Offering::Mix => return Some(untagged(Feed::Mix)),
-            Offering::Grid => return self.grid(viewer, stream).map(untagged),
+            Offering::Grid => {
+                return Some(untagged(Feed::Canvas(self.grid(viewer, largest(stream))?)));
+            }
             Offering::PictureInPicture => {
-                return self.picture_in_picture(viewer, stream).map(untagged);
+                let canvas = self.picture_in_picture(viewer, largest(stream))?;
+                return Some(untagged(Feed::Canvas(canvas)));
             }
             Offering::Speaker { screens, screen } => {
                 *on_screen(&pictures(screens).next()?, screens, screen)?
@@ -90,7 +93,7 @@ impl Conference {
                     .into_iter()
                     .find(|voice| voice.stream.line == *line)
             });
-        let silent = self.ranked(viewer).flat_map(Site::voices);
+        let silent = self.by_speech(viewer).flat_map(Site::voices);
         let silent =
             silent.filter(|voice| heard.iter().all(|(_, line)| *line != voice.stream.line));
         talked.chain(silent).nth(rank)
@@ -98,11 +101,11 @@ impl Conference {
 }
 
 /// What a line outside CLUE carries: the first of these that has a source. A caller with one
-/// video line sees a presentation in place of the speaker.
+/// video line sees a presentation in place of its layout.
 pub(super) fn plain_offerings(viewer: &Site, stream: &Stream) -> &'static [Offering] {
-    const SPEAKER: Offering = Offering::Speaker {
-        screens: 1,
-        screen: 0,
+    let layout = match is_vp8(stream) {
+        true => Layout::Speaker,
+        false => viewer.viewing.layout,
     };
     let has_slides_line = || {
         viewer
@@ -113,8 +116,8 @@ pub(super) fn plain_offerings(viewer: &Site, stream: &Stream) -> &'static [Offer
     };
     match (&stream.sends, stream.kind) {
         (Some(Payload::Basic), Kind::Audio) => &[Offering::Mix],
-        (Some(Payload::Basic), Kind::Video) if has_slides_line() => &[SPEAKER],
-        (Some(Payload::Basic), Kind::Video) => &[Offering::Presentation, SPEAKER],
+        (Some(Payload::Basic), Kind::Video) if has_slides_line() => &layout.offerings()[1..],
+        (Some(Payload::Basic), Kind::Video) => layout.offerings(),
         (Some(Payload::Slides), _) => &[Offering::Presentation],
         (Some(Payload::Capture(_)) | None, _) => &[],
     }

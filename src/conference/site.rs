@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::ANONYMOUS;
 use super::listing::Listing;
 use super::repertoire::Repertoire;
+use super::viewing::Viewing;
 use crate::call::{ClueState, Goal, Kind, Payload, Status, Stream};
 use crate::clue::{Capture, CaptureId, EncodingGroup, Info, Scale, Scene, SceneView};
 use crate::media::plan::{LineId, PartyId};
@@ -15,6 +16,7 @@ pub(super) struct Site {
     name: String,
     pub status: Status,
     pub muted: bool,
+    pub viewing: Viewing,
     /// It holds the floor, and has slides to show.
     pub presents: bool,
     /// What the site offers that can reach us.
@@ -43,6 +45,7 @@ impl Site {
             name: name.to_owned(),
             status: Status::default(),
             muted: false,
+            viewing: Viewing::default(),
             presents: false,
             offer: Arc::default(),
             repertoire: Repertoire::default(),

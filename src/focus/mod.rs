@@ -3,6 +3,7 @@
 mod admission;
 mod events;
 mod id;
+mod inspection;
 mod meeting;
 mod metrics;
 mod readiness;
@@ -21,6 +22,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::call::{CLUE_FEATURE, ClueState, Equipment, Stream};
+use crate::conference::Layout;
 use crate::media::plan::PartyId;
 use crate::media::{self, Engine, LineReport, PortPool};
 use crate::roster::EndpointStatus;
@@ -29,6 +31,7 @@ use crate::{Config, sip};
 use events::Events;
 pub(crate) use events::{Change, Event, Reader};
 pub(crate) use id::ConferenceId;
+pub(crate) use meeting::Treatment;
 use meeting::{Command, Handle};
 use metrics::Metrics;
 pub(crate) use refusal::Refusal;
@@ -49,6 +52,9 @@ pub(crate) struct Participant {
     pub status: EndpointStatus,
     pub muted: bool,
     pub speaking: bool,
+    pub pinned: Option<PartyId>,
+    pub spotlight: bool,
+    pub layout: Option<Layout>,
     pub clue: ClueState,
     /// Those of its lines that are in use.
     pub streams: Vec<(Stream, LineReport)>,
@@ -187,8 +193,13 @@ impl Focus {
             .await?
     }
 
-    pub async fn mute(&self, conference: &str, id: PartyId, muted: bool) -> Result<(), Refusal> {
-        self.ask(conference, |reply| Command::Mute(id, muted, reply))
+    pub async fn treat(
+        &self,
+        conference: &str,
+        id: PartyId,
+        treatment: Treatment,
+    ) -> Result<(), Refusal> {
+        self.ask(conference, |reply| Command::Treat(id, treatment, reply))
             .await?
     }
 

@@ -25,6 +25,9 @@ pub(crate) enum Refusal {
     Forbidden(&'static str),
     #[error("{0}")]
     Invalid(String),
+    /// The request does not suit the state that things are in.
+    #[error("{0}")]
+    Conflict(&'static str),
     #[error("a caller from outside the trusted networks may not {0}")]
     Untrusted(&'static str),
     #[error("the conference's policy does not allow you to {0}")]
@@ -49,6 +52,7 @@ impl Refusal {
     pub fn sip_status(&self) -> u16 {
         match self {
             Refusal::Invalid(_)
+            | Refusal::Conflict(_)
             | Refusal::Exists(_)
             | Refusal::IsFactory(_)
             | Refusal::IsControlUser(_) => 400,

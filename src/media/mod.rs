@@ -33,14 +33,15 @@ use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
 
 use tokio::sync::{mpsc, oneshot};
 
-pub(crate) use self::canvas::lacks_assembly;
+pub(crate) use self::canvas::{Still, lacks_assembly};
 use self::latest::Latest;
 use self::metrics::Metrics;
 pub(crate) use self::monitor::{Alert, Monitor};
-use self::plan::{LineId, Plan};
+use self::plan::{Canvas, LineId, Plan};
 pub(crate) use self::ports::{PortPool, RtpSockets};
 use self::recorder::RecorderThread;
 pub(crate) use self::report::{LineReport, Quality, Traffic};
@@ -70,6 +71,14 @@ pub(crate) enum Tone {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct SessionId(u64);
+
+/// A request for a still. To drop it is to answer that there is none.
+struct Sitting {
+    canvas: Canvas,
+    takes_gaps: bool,
+    ready_until: Instant,
+    reply: oneshot::Sender<Still>,
+}
 
 /// The media threads. Dropping the engine ends every session and completes every recording.
 pub(crate) struct Engine {
@@ -172,6 +181,31 @@ impl Session {
         (readings.into_iter())
             .map(|(line, reading)| (line, reading.analyse()))
             .collect()
+    }
+
+    /// The plan in force. Empty once the engine is gone.
+    pub(crate) async fn plan(&self) -> Arc<Plan> {
+        let (reply, plan) = oneshot::channel();
+        self.post(Command::Plan(reply));
+        plan.await.unwrap_or_default()
+    }
+
+    /// Draws a canvas once, and goes on decoding its sources for the next time. `None` while one of
+    /// them has no picture yet, unless the caller `takes_gaps`.
+    pub(crate) async fn photograph(
+        &self,
+        canvas: Canvas,
+        takes_gaps: bool,
+        ready_until: Instant,
+    ) -> Option<Still> {
+        let (reply, still) = oneshot::channel();
+        self.post(Command::Photograph(Sitting {
+            canvas,
+            takes_gaps,
+            ready_until,
+            reply,
+        }));
+        still.await.ok()
     }
 
     fn post(&self, command: Command) {

@@ -201,6 +201,20 @@ pub(crate) struct Canvas {
     pub captions: Vec<Caption>,
 }
 
+impl Canvas {
+    pub(crate) fn tiles(&self) -> &[Tile] {
+        match &self.drawing {
+            Drawing::Tiles(tiles) => tiles,
+            Drawing::TestCard { .. } => &[],
+        }
+    }
+
+    /// Whether the tile at this place in the drawing has a name instead of a picture.
+    pub(crate) fn is_name_only(&self, tile: usize) -> bool {
+        (self.captions.iter()).any(|caption| caption.tile == tile && caption.stands_alone)
+    }
+}
+
 /// The name that goes with a tile.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Caption {

@@ -19,6 +19,8 @@ pub(crate) struct LineReport {
     pub suite: Option<Suite>,
     /// The CaptureID that the peer sent last, unless that was `-`.
     pub capture_id: Option<String>,
+    /// Video that the plan forwards on the line is recoded, as it has turned out not to suit the peer.
+    pub is_recoded: bool,
     /// For an inspected video line, once a picture has been decoded.
     pub picture: Option<PictureReport>,
     /// For an inspected audio line.

@@ -21,10 +21,10 @@ use super::rtp::rtcp;
 use super::socket::Inbox;
 use super::video::Switchboard;
 use super::worker::token;
-use super::{Event, Tone};
+use super::{Event, Sitting, Tone};
 
 pub(super) struct Router {
-    plan: Plan,
+    plan: Arc<Plan>,
     lines: Lines,
     mixer: Mixer,
     switchboard: Switchboard,
@@ -45,7 +45,7 @@ impl Router {
         metrics: Arc<Metrics>,
     ) -> Self {
         Self {
-            plan: Plan::default(),
+            plan: Arc::default(),
             lines: Lines::new(),
             mixer: Mixer::default(),
             switchboard: Switchboard::new(stage, metrics.clone()),
@@ -67,7 +67,15 @@ impl Router {
     }
 
     pub(super) fn set_plan(&mut self, plan: Plan) {
-        self.plan = plan;
+        self.plan = Arc::new(plan);
+    }
+
+    pub(super) fn plan(&self) -> Arc<Plan> {
+        self.plan.clone()
+    }
+
+    pub(super) fn photograph(&mut self, sitting: Sitting) {
+        self.switchboard.photograph(sitting);
     }
 
     /// Brings the streams into line with the plan, as far as its lines are attached.

@@ -22,7 +22,7 @@ use super::report::Reading;
 use super::router::Router;
 use super::socket::Inbox;
 use super::strain::{Gauge, Second, Strain};
-use super::{Event, SessionId, Tone};
+use super::{Event, SessionId, Sitting, Tone};
 
 /// Line numbers start at 1, so no socket has this token.
 const WAKER: Token = Token(0);
@@ -34,7 +34,7 @@ const MAX_CATCH_UP: u32 = 10;
 /// An order about one session.
 ///
 /// The queue needs no limit of its own: a session has one `Apply` in it at most, a canvas a few
-/// frames, each `Report` has a task waiting, a `Refresh` is limited in rate, and the rest come with a line, so the ports limit them.
+/// frames, each question has a task waiting, a `Refresh` is limited in rate, and the rest come with a line, so the ports limit them.
 pub(super) enum Command {
     Open(tokio::sync::mpsc::Sender<Event>),
     Attach(LineId, RtpSockets),
@@ -44,6 +44,8 @@ pub(super) enum Command {
     Refresh(LineId),
     Frame(EncodedFrame),
     Report(oneshot::Sender<BTreeMap<LineId, Reading>>),
+    Plan(oneshot::Sender<Arc<Plan>>),
+    Photograph(Sitting),
     Close,
 }
 
@@ -257,6 +259,8 @@ impl Worker {
             (Command::Refresh(line), Some(router)) => router.refresh(line),
             (Command::Frame(frame), Some(router)) => router.show(&frame, Instant::now()),
             (Command::Report(reply), Some(router)) => drop(reply.send(router.report())),
+            (Command::Plan(reply), Some(router)) => drop(reply.send(router.plan())),
+            (Command::Photograph(sitting), Some(router)) => router.photograph(sitting),
             (Command::Close, Some(_)) => {
                 let lines = self
                     .owners

@@ -8,7 +8,7 @@ use tracing::Span;
 use super::dial_out::Dial;
 use super::services::Usage;
 use crate::call::{self, Controls, Goal, Phase, Remote, Status, Stream};
-use crate::conference::{ANONYMOUS, Keypad};
+use crate::conference::{ANONYMOUS, Keypad, Viewing};
 use crate::focus::{GuestId, Participant};
 use crate::media::plan::PartyId;
 use crate::roster::{Disconnection, Endpoint, EndpointStatus, Medium, User};
@@ -25,6 +25,8 @@ pub(super) struct Member {
     pub invited: Option<Instant>,
     pub is_creator: bool,
     pub muted: bool,
+    pub viewing: Viewing,
+    pub is_in_spotlight: bool,
     /// For a call that whoever steers the conference owns. `remote` then leads nowhere.
     pub guest: Option<GuestId>,
     /// A guest whose audio is not joined to the conference.
@@ -69,6 +71,8 @@ impl Member {
             invited: None,
             is_creator: false,
             muted: false,
+            viewing: Viewing::default(),
+            is_in_spotlight: false,
             guest: None,
             is_silenced: false,
             keypad: Keypad::default(),
@@ -115,6 +119,9 @@ impl Member {
             muted: self.is_muted(),
             clue: self.status.clue.clone(),
             speaking: false,
+            pinned: self.viewing.pinned,
+            spotlight: self.is_in_spotlight,
+            layout: self.layout(),
             streams: Vec::new(),
         }
     }

@@ -6,12 +6,14 @@ mod dial_in;
 mod dial_out;
 mod floor;
 mod guests;
+mod looks;
 mod member;
 mod news;
 mod referrals;
 mod reports;
 mod services;
 mod subscriptions;
+mod treatment;
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::net::IpAddr;
@@ -31,10 +33,13 @@ use crate::call::Report;
 use crate::conference::{Conference, ROUND_ROBIN_PERIOD};
 use crate::media::plan::{LineId, PartyId, Plan};
 use crate::{media, sip};
+pub(super) use looks::Look;
+use looks::Watch;
 use member::{Departed, Departure, Member};
 use news::Told;
 use services::{Dialogs, Usage};
 use subscriptions::Watcher;
+pub(crate) use treatment::Treatment;
 
 /// How many commands, and how many reports, may wait for the task.
 const QUEUE_LENGTH: usize = 1024;
@@ -48,7 +53,8 @@ pub(super) enum Command {
     Dial(sip::Target, Reply<Participant>),
     /// Takes up a new name or policy.
     Revise(Box<ConferenceRecord>, oneshot::Sender<()>),
-    Mute(PartyId, bool, Reply<()>),
+    Treat(PartyId, Treatment, Reply<()>),
+    Look(Look),
     Remove(PartyId, Reply<()>),
     Floor(FloorAction, Reply<FloorState>),
     /// From whoever steers the conference, and so gets the engine's events.
@@ -96,6 +102,7 @@ struct Meeting {
     /// Those who talk now, loudest first.
     speakers: Vec<PartyId>,
     told: Told,
+    watch: Option<Watch>,
 }
 
 struct Queues {
@@ -135,6 +142,7 @@ pub(super) fn spawn(
         watchers: BTreeMap::new(),
         speakers: Vec::new(),
         told: Told::default(),
+        watch: None,
     };
     meeting.model.floor.set_policy(meeting.record.policy.floor);
     meeting.tell(Change::ConferenceCreated);
@@ -239,11 +247,10 @@ impl Meeting {
                 self.revise(*record);
                 reply.send(()).ok();
             }
-            Command::Mute(party, muted, reply) => {
-                reply
-                    .send(self.member(party).map(|member| member.muted = muted))
-                    .ok();
+            Command::Treat(party, treatment, reply) => {
+                drop(reply.send(self.treat(party, treatment)))
             }
+            Command::Look(look) => self.answer(look),
             Command::Key(line, key) => self.take_media_event(media::Event::Key(line, key)),
             Command::Floor(action, reply) => drop(reply.send(self.act_on_floor(action))),
             Command::Remove(party, reply) => {
@@ -317,6 +324,8 @@ impl Meeting {
         self.members
             .iter()
             .for_each(|(party, member)| self.model.mute(*party, member.is_muted()));
+        self.direct_video();
+        self.follow_watch();
         match self.steering {
             Some(_) => self.report_seating(),
             None => self.apply_plan(),

@@ -121,6 +121,9 @@ impl Meeting {
     }
 
     fn welcome(&mut self, party: PartyId) {
+        if let Some(old) = self.members[&party].replaces {
+            self.hand_over_video(old, party);
+        }
         let replaced = self.members[&party]
             .replaces
             .and_then(|old| self.members.get(&old));
@@ -157,6 +160,7 @@ impl Meeting {
 
     pub(super) fn depart(&mut self, party: PartyId, departure: &Departure) {
         self.model.leave(party);
+        self.move_pins(party, None);
         let Some(member) = self.members.remove(&party) else {
             return;
         };

@@ -8,6 +8,7 @@ mod lettering;
 mod painter;
 mod picture;
 mod scaler;
+mod still;
 mod studio;
 mod test_card;
 mod tile_source;
@@ -22,14 +23,15 @@ use std::time::Instant;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 pub(crate) use self::codec::lacks_assembly;
+pub(crate) use self::still::Still;
 use self::studio::Studio;
-use super::SessionId;
 use super::latest::Latest;
 use super::metrics::Metrics;
-use super::plan::{Canvas, Drawing, LineId, Tile};
+use super::plan::{Canvas, LineId, Tile};
 use super::report::PictureReport;
 use super::strain::Strain;
 use super::video::{AccessUnit, Payloads};
+use super::{SessionId, Sitting};
 
 /// Pictures of one source that may wait to be decoded.
 const DECODE_BACKLOG: usize = 16;
@@ -47,12 +49,7 @@ pub(super) struct Scene {
 
 impl Scene {
     pub(super) fn tiles(&self) -> impl Iterator<Item = &Tile> {
-        self.canvases
-            .values()
-            .flat_map(|canvas| match &canvas.drawing {
-                Drawing::Tiles(tiles) => &tiles[..],
-                Drawing::TestCard { .. } => &[],
-            })
+        self.canvases.values().flat_map(Canvas::tiles)
     }
 }
 
@@ -69,11 +66,12 @@ pub(super) struct EncodedFrame {
 }
 
 /// The queue needs no limit of its own: a session has one scene in it at most, a source
-/// [`DECODE_BACKLOG`] pictures, and requests for key frames are limited in rate.
+/// [`DECODE_BACKLOG`] pictures, and requests for key frames and stills are limited in rate.
 enum Job {
     Set(SessionId, Latest<Scene>),
     Decode(SessionId, LineId, AccessUnit, OwnedSemaphorePermit),
     KeyFrame(SessionId, CanvasId),
+    Still(SessionId, Sitting),
     Stop,
 }
 
@@ -149,6 +147,10 @@ impl Stage {
 
     pub(super) fn request_key_frame(&self, canvas: CanvasId) {
         self.jobs.send(Job::KeyFrame(self.session, canvas));
+    }
+
+    pub(super) fn photograph(&self, sitting: Sitting) {
+        self.jobs.send(Job::Still(self.session, sitting));
     }
 
     /// The way into a decoder for `line`, which runs once a scene lists its status.

@@ -23,7 +23,7 @@ const FRAMES_PER_SECOND: (u8, u8) = (1, 60);
 const BACKLOG: usize = 4;
 /// How soon a key frame is made, however slow the canvas.
 const KEY_FRAME_DELAY: Duration = Duration::from_millis(70);
-const GROUND: Colour = Colour::from_rgb(20, 22, 26);
+pub(super) const GROUND: Colour = Colour::from_rgb(20, 22, 26);
 
 pub(super) struct Painter {
     id: CanvasId,
@@ -138,32 +138,43 @@ impl Easel {
                     self.picture.clear(GROUND);
                 }
                 self.is_blank = tiles.is_empty();
-                for (place, tile) in tiles.iter().enumerate() {
-                    let shown = self.draw_tile(tile, sources).unwrap_or(*tile);
-                    for caption in captions.iter().filter(|caption| caption.tile == place) {
-                        self.lettering.draw(caption, &shown, &mut self.picture);
-                    }
-                }
-                self.lettering.forget_unused();
+                let (lettering, picture) = (&mut self.lettering, &mut self.picture);
+                draw_tiles(tiles, captions, lettering, sources, picture);
             }
         }
     }
+}
 
-    /// Returns the part of the tile that its picture covers.
-    fn draw_tile(&mut self, tile: &Tile, sources: &mut TileSources) -> Option<Tile> {
-        let size = Size::even(tile.width.min(SIDES.1), tile.height.min(SIDES.1));
-        let picture = sources
-            .get_mut(&tile.source)?
-            .fitted(size, tile.stretched)?;
-        let Size { width, height } = picture.size();
-        let shown = Tile {
-            x: tile.x.saturating_add((size.width - width) as u16 / 2),
-            y: tile.y.saturating_add((size.height - height) as u16 / 2),
-            width: width as u16,
-            height: height as u16,
-            ..*tile
-        };
-        self.picture.paste(picture, shown.x.into(), shown.y.into());
-        Some(shown)
+pub(super) fn draw_tiles(
+    tiles: &[Tile],
+    captions: &[Caption],
+    lettering: &mut Captions,
+    sources: &mut TileSources,
+    onto: &mut Picture,
+) {
+    for (place, tile) in tiles.iter().enumerate() {
+        let shown = draw_tile(tile, sources, onto).unwrap_or(*tile);
+        for caption in captions.iter().filter(|caption| caption.tile == place) {
+            lettering.draw(caption, &shown, onto);
+        }
     }
+    lettering.forget_unused();
+}
+
+/// Returns the part of the tile that its picture covers.
+fn draw_tile(tile: &Tile, sources: &mut TileSources, onto: &mut Picture) -> Option<Tile> {
+    let size = Size::even(tile.width.min(SIDES.1), tile.height.min(SIDES.1));
+    let picture = sources
+        .get_mut(&tile.source)?
+        .fitted(size, tile.stretched)?;
+    let Size { width, height } = picture.size();
+    let shown = Tile {
+        x: tile.x.saturating_add((size.width - width) as u16 / 2),
+        y: tile.y.saturating_add((size.height - height) as u16 / 2),
+        width: width as u16,
+        height: height as u16,
+        ..*tile
+    };
+    onto.paste(picture, shown.x.into(), shown.y.into());
+    Some(shown)
 }

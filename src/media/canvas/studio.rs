@@ -10,10 +10,10 @@ use std::time::{Duration, Instant};
 
 use super::painter::Painter;
 use super::tile_source::{TileSource, TileSources};
-use super::{CanvasId, EncodedFrame, Job, Scene};
-use crate::media::SessionId;
+use super::{CanvasId, EncodedFrame, Job, Scene, Still};
 use crate::media::metrics::Metrics;
 use crate::media::strain::{Gauge, Second, Strain};
+use crate::media::{SessionId, Sitting};
 
 /// How long a stream of jobs may keep a canvas waiting.
 const MAX_JOB_SPELL: Duration = Duration::from_millis(100);
@@ -76,6 +76,7 @@ impl Studio {
                         painter.request_key_frame(Instant::now());
                     }
                 }
+                Ok(Job::Still(session, sitting)) => self.photograph(session, sitting),
                 Err(RecvTimeoutError::Timeout) => {
                     if let Some((session, frame)) = self.paint_next() {
                         deliver(session, frame);
@@ -105,6 +106,16 @@ impl Studio {
             self.strain.judge_studio(second);
         }
         Some((session, frame?))
+    }
+
+    fn photograph(&mut self, session: SessionId, sitting: Sitting) {
+        let mut none = TileSources::new();
+        let sources = (self.sets.get_mut(&session)).map_or(&mut none, |set| &mut set.sources);
+        if !sitting.reply.is_closed()
+            && let Some(still) = Still::draw(&sitting.canvas, sources)
+        {
+            sitting.reply.send(still).ok();
+        }
     }
 
     fn set(&mut self, session: SessionId, scene: &Scene) {

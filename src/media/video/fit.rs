@@ -112,7 +112,7 @@ impl Fit {
         }
     }
 
-    fn is_recoded(&self) -> bool {
+    pub(super) fn is_recoded(&self) -> bool {
         self.is_turned || self.is_too_fast
     }
 

@@ -1,5 +1,6 @@
 //! The video of one session: which source reaches which output, and what the studio has to do.
 
+mod stills;
 mod upkeep;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -30,6 +31,8 @@ pub(crate) struct Switchboard {
     voices: BTreeMap<LineId, LineId>,
     /// A switch has left a source, which may now be unused.
     has_switched: bool,
+    /// The lines that are decoded for stills, and until when.
+    sitters: BTreeMap<LineId, Instant>,
     stage: Stage,
     metrics: Arc<Metrics>,
 }
@@ -50,6 +53,7 @@ impl Switchboard {
             canvases: Canvases::default(),
             voices: BTreeMap::new(),
             has_switched: false,
+            sitters: BTreeMap::new(),
             stage,
             metrics,
         }
@@ -168,7 +172,8 @@ impl Switchboard {
             canvases: canvases.clone(),
             decoders: BTreeMap::new(),
         };
-        let tiled: BTreeSet<LineId> = scene.tiles().map(|tile| tile.source).collect();
+        let tiled = scene.tiles().map(|tile| tile.source);
+        let tiled: BTreeSet<LineId> = tiled.chain(self.sitters.keys().copied()).collect();
         for (id, source) in &mut self.sources {
             let sends_nacks = |viewer| self.outputs[viewer].terms.feedback.nack;
             source.keep_history(source.viewers.iter().any(sends_nacks));
@@ -271,6 +276,7 @@ impl Switchboard {
         if let Some(source) = self.sources.get(&SourceId::Line(id)) {
             source.describe(report);
         }
+        report.is_recoded = (self.outputs.get(&id)).is_some_and(|output| output.fit.is_recoded());
     }
 
     fn flush_viewers(&self, id: SourceId, lines: &mut Lines) {

@@ -16,9 +16,10 @@ const USUAL_ROUND_TRIP: Duration = Duration::from_millis(50);
 impl Switchboard {
     pub(crate) fn tick(&mut self, lines: &mut Lines, now: Instant) {
         self.end_waits(lines, now);
+        let has_dismissed = self.dismiss_sitters(now);
         if self.refit(lines, now) {
             self.route(now);
-        } else if self.has_switched {
+        } else if self.has_switched || has_dismissed {
             self.settle();
         }
         self.has_switched = false;
