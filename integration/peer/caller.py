@@ -106,6 +106,13 @@ class Caller:
     def reinvites(self) -> list[Message]:
         return self.dialog.received("INVITE")
 
+    @property
+    def replacing(self) -> Headers:
+        """For an INVITE that takes this call's place. The tags are as the focus sees them."""
+        dialog = self.dialog
+        tags = [parameters(value)["tag"] for value in (dialog.remote, dialog.local)]
+        return [("Replaces", "{};to-tag={};from-tag={}".format(dialog.call_id, *tags))]
+
     def offer(self) -> Description:
         return self.negotiation.offer(with_mids=bool(self.features))
 

@@ -10,6 +10,7 @@ from peer.dns import NameServer
 from peer.lab import Lab
 from peer.programs.focus import Focus
 from peer.programs.kamailio import kamailio
+from peer.supervisor import Supervisor
 
 # What the peers sent and received is shown when a test fails.
 logging.getLogger("peer").setLevel(logging.INFO)
@@ -29,6 +30,11 @@ async def lab(focus, tmp_path):
         lab = Lab(await focus.create("meeting"), tmp_path)
         yield lab
         await lab.close()
+
+
+@pytest.fixture
+def supervisor(focus, lab):
+    return Supervisor(focus, lab.studio.cameras, "meeting")
 
 
 @pytest.fixture

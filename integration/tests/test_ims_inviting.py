@@ -11,7 +11,7 @@ from peer.programs.focus import CONFERENCES, clue_focus
 from peer.programs.kamailio import kamailio
 from peer.sdp import Description
 from peer.sip.dialog import SDP
-from peer.sip.message import parameters, uri_of, user_of
+from peer.sip.message import uri_of, user_of
 from peer.sip.refer import LIST_HEADERS, Referral, multipart, recipient_list
 from peer.sip.refusal import assert_refusal
 from peer.waiting import eventually, retry
@@ -224,19 +224,12 @@ async def test_a_malformed_list_is_refused_and_makes_no_conference(serve):
     assert await focus.conferences() == ["meeting"]
 
 
-def replacing(caller):
-    """RFC 3891 3: the tags are as the focus sees them."""
-    dialog = caller.dialog
-    tags = [parameters(value)["tag"] for value in (dialog.remote, dialog.local)]
-    return [("Replaces", "{};to-tag={};from-tag={}".format(dialog.call_id, *tags))]
-
-
 async def test_an_invite_with_replaces_takes_a_place_in_a_full_and_locked_conference(serve):
     focus, lab = await serve()
     other, desk = await lab.phone("Other").join(), await lab.phone("Desk").join()
     await focus.set_policy("meeting", locked=True, max_participants=2)
 
-    mobile = await lab.phone("Mobile", identity=desk.identity, headers=replacing(desk)).join()
+    mobile = await lab.phone("Mobile", identity=desk.identity, headers=desk.replacing).join()
     await eventually(lambda: not desk.is_connected)
     await focus.lists("meeting", "display_name", ["Other", "Mobile"])
     await hear_each_other(mobile, other)

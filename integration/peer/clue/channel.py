@@ -97,6 +97,8 @@ class Channel:
         self.max_message_size = max_message_size
         self.remote: Section | None = None
         self.is_dtls_client = False
+        self.sent: list[str] = []
+        self.received: list[str] = []
         self._setup = setup
         self._tls_id = secrets.token_hex(12)
         self._stream = _STREAM
@@ -160,6 +162,7 @@ class Channel:
             assert isinstance(message, str), "RFC 8850 3.2.2: a message lacks the PPID of text"
             size, limit = len(message.encode()), self.max_message_size or DEFAULT_MESSAGE_SIZE
             expect(size <= limit, f"RFC 8841 6: a message of {size} bytes, where {limit} fit")
+            self.received.append(message)
             # Outside aiortc's task, which an exception would end.
             asyncio.get_running_loop().call_soon(receive, message)
 
@@ -177,6 +180,7 @@ class Channel:
 
     def send(self, message: str) -> None:
         if self._channel and self.is_open:
+            self.sent.append(message)
             self._channel.send(message)
 
     async def abort(self) -> None:

@@ -30,8 +30,12 @@ def clue_focus(name: str, directory: Path, *arguments: object) -> Process:
 class Response:
     status: int
     content_type: str
-    text: str
+    content: bytes
     headers: Mapping[str, str] = field(repr=False)
+
+    @property
+    def text(self) -> str:
+        return self.content.decode()
 
     @property
     def json(self) -> Any:
@@ -97,7 +101,7 @@ class Focus:
                 connection.request(method, path, content, {**usual, **(headers or {})})
                 reply = connection.getresponse()
                 kind = reply.getheader("Content-Type", "")
-                return Response(reply.status, kind, reply.read().decode(), dict(reply.headers))
+                return Response(reply.status, kind, reply.read(), dict(reply.headers))
             finally:
                 connection.close()
 
@@ -139,9 +143,18 @@ class Focus:
 
     async def streams(self, conference: str, name: str) -> list[dict[str, Any]]:
         """Those of the participant who has this display name."""
-        (found,) = (p for p in await self.participants(conference) if p["display_name"] == name)
-        path = f"{CONFERENCES}/{conference}/participants/{found['id']}"
+        path = f"{CONFERENCES}/{conference}/participants/{await self.id_of(conference, name)}"
         return list((await self.request("GET", path)).json["streams"])
+
+    async def id_of(self, conference: str, name: str) -> str:
+        """Wait until one participant has this display name."""
+
+        async def find() -> str:
+            found = [p for p in await self.participants(conference) if p["display_name"] == name]
+            assert len(found) == 1, f"{name} is {found}"
+            return str(found[0]["id"])
+
+        return await retry(find)
 
     async def has_roster(self, conference: str, states: Mapping[str, str]) -> None:
         """Wait until the participants have these names, each with this state of CLUE."""
