@@ -29,7 +29,7 @@ install_without_services() {
   fi
   apt-get update
   DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends "$@"
-  for service in janus kamailio prometheus rtpengine-daemon; do
+  for service in janus kamailio postgresql prometheus rtpengine-daemon; do
     if [[ " $* " == *" $service "* ]] && command -v systemctl >/dev/null; then
       systemctl disable $service
     fi

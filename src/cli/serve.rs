@@ -70,7 +70,7 @@ pub(super) struct Arguments {
     #[arg(long, env = "CLUE_FOCUS_RTP_PORTS", value_name = "LOW-HIGH", value_parser = parse_port_range)]
     rtp_ports: Option<RangeInclusive<u16>>,
 
-    /// Where conferences are kept [default: sqlite://clue-focus.db]
+    /// Where conferences are kept: sqlite://FILE or postgres://USER:PASSWORD@HOST/DATABASE [default: sqlite://clue-focus.db]
     #[arg(
         long,
         env = "CLUE_FOCUS_DATABASE",

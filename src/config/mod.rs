@@ -45,8 +45,9 @@ pub struct Config {
     pub media_ip: Vec<IpAddr>,
     /// The UDP ports for media, written `LOW-HIGH` in a file. The default is `20000-29999`.
     pub rtp_ports: RangeInclusive<u16>,
-    /// Where conferences are kept: `sqlite://FILE`, or `sqlite::memory:` to keep nothing past the
-    /// end of the process. The default is `sqlite://clue-focus.db`.
+    /// Where conferences are kept: `sqlite://FILE`, `postgres://USER:PASSWORD@HOST/DATABASE`, or
+    /// `sqlite::memory:` to keep nothing past the end of the process. The default is
+    /// `sqlite://clue-focus.db`.
     pub database: String,
     /// The SIP users to whom a call creates a conference. The default is `conference-factory`,
     /// `conference-factory1` and `mmtel`.

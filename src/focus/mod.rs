@@ -10,6 +10,7 @@ mod readiness;
 mod refusal;
 mod registry;
 mod steering;
+mod turns;
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
@@ -17,7 +18,7 @@ use std::sync::atomic::AtomicBool;
 
 use dashmap::{DashMap, DashSet};
 use prometheus::Registry;
-use tokio::sync::{Mutex, mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -37,6 +38,7 @@ use metrics::Metrics;
 pub(crate) use refusal::Refusal;
 pub(crate) use registry::ConferenceRecord;
 pub(crate) use steering::{Directions, Guest, GuestId, Reins, Seating};
+use turns::Turns;
 
 /// The most conferences at a time, provisioned and ad hoc together.
 const MAX_CONFERENCES: usize = 10_000;
@@ -77,8 +79,8 @@ pub(crate) struct FloorState {
 pub(crate) struct Focus {
     config: Config,
     conferences: DashMap<ConferenceId, Handle>,
-    /// Locked through each change, so that the store and `conferences` agree.
-    store: Mutex<Store>,
+    store: Store,
+    turns: Turns,
     sip: sip::Stack,
     /// The Call-IDs of the calls that we are placing, by which we know one that comes back to us.
     outgoing: DashSet<String>,
@@ -106,7 +108,8 @@ impl Focus {
         equipment.advertised = config.advertised_media_ip.clone();
         let focus = Arc::new(Focus {
             conferences: DashMap::new(),
-            store: Mutex::new(Store::open(&config.database).await?),
+            store: Store::open(&config.database).await?,
+            turns: Turns::new(),
             sip,
             outgoing: DashSet::new(),
             engine: Engine::start(config.media_workers, registry)?,
@@ -126,7 +129,7 @@ impl Focus {
     /// Hangs up on everyone, and returns when all calls have ended.
     pub async fn stop(&self) {
         self.stopping.cancel();
-        self.store.lock().await.close().await;
+        self.store.close().await;
         self.tasks.close();
         self.tasks.wait().await;
     }

@@ -1,13 +1,8 @@
 //! Whether the focus takes new work, and its winding down before it stops.
 
 use std::sync::atomic::Ordering;
-use std::time::Duration;
-
-use tokio::time::timeout;
 
 use super::{Focus, Refusal};
-
-const DATABASE_PATIENCE: Duration = Duration::from_secs(2);
 
 impl Focus {
     /// From now on no conference begins, and those that run go on.
@@ -33,10 +28,6 @@ impl Focus {
     /// The error says what keeps the focus from taking new conferences.
     pub async fn check_ready(&self) -> Result<(), Refusal> {
         self.check_not_draining()?;
-        let check = async { self.store.lock().await.check().await };
-        match timeout(DATABASE_PATIENCE, check).await {
-            Ok(outcome) => Ok(outcome?),
-            Err(_) => Err(Refusal::Unavailable("the database does not answer")),
-        }
+        Ok(self.store.check().await?)
     }
 }

@@ -10,7 +10,7 @@ use super::meeting::{self, Command, Handle};
 use super::steering::Steering;
 use super::{ConferenceId, Focus, MAX_CONFERENCES, Refusal};
 use crate::conference::Policy;
-use crate::store::StoredConference;
+use crate::store::{StoreError, StoredConference};
 
 const MAX_NAME_LENGTH: usize = 256;
 
@@ -35,6 +35,9 @@ impl ConferenceRecord {
             let cause = format!("name has more than {MAX_NAME_LENGTH} characters");
             return Err(Refusal::Invalid(cause));
         }
+        if self.name.as_ref().is_some_and(|name| name.contains('\0')) {
+            return Err(Refusal::Invalid("name has a NUL character".to_owned()));
+        }
         self.policy
             .validate()
             .map_err(|cause| Refusal::Invalid(format!("policy: {cause}")))
@@ -49,14 +52,17 @@ impl ConferenceRecord {
         }
     }
 
-    fn from_stored(stored: &StoredConference) -> anyhow::Result<ConferenceRecord> {
-        Ok(ConferenceRecord {
-            id: stored.id.parse()?,
-            name: stored.name.clone(),
-            policy: serde_json::from_str(&stored.policy)?,
-            created_at: Timestamp::from_second(stored.created_at)?,
-            ad_hoc: false,
-        })
+    fn from_stored(stored: &StoredConference) -> Result<ConferenceRecord, Refusal> {
+        let read = || {
+            anyhow::Ok(ConferenceRecord {
+                id: stored.id.parse()?,
+                name: stored.name.clone(),
+                policy: serde_json::from_str(&stored.policy)?,
+                created_at: Timestamp::from_second(stored.created_at)?,
+                ad_hoc: false,
+            })
+        };
+        read().map_err(|cause| StoreError::Unreadable(cause.to_string()).into())
     }
 }
 
@@ -76,42 +82,70 @@ impl Focus {
     /// Creates a conference that stays until it is deleted.
     pub async fn provision(self: &Arc<Self>, record: ConferenceRecord) -> Result<(), Refusal> {
         record.validate()?;
-        let store = self.store.lock().await;
-        let stored = record.to_stored();
-        let handle = self.open(record, None)?;
-        Ok(store
-            .save_conference(&stored)
-            .await
-            .inspect_err(|_| self.close(&handle))?)
+        let _turn = self.turns.take(record.id.as_str()).await?;
+        self.check_not_draining()?;
+        self.check_opening(&record.id)?;
+        if !self.store.add_conference(&record.to_stored()).await? {
+            self.reread(record.id.as_str()).await?;
+            return Err(Refusal::Exists(record.id));
+        }
+        self.follow(record).await
     }
 
     /// Changes a conference's name or policy, or nothing if that fails.
     pub async fn revise(
-        &self,
+        self: &Arc<Self>,
         id: &str,
         change: impl FnOnce(&mut ConferenceRecord) -> Result<(), Refusal>,
     ) -> Result<ConferenceRecord, Refusal> {
-        let store = self.store.lock().await;
+        let _turn = self.turns.take(id).await?;
         let handle = self.find(id)?;
         let mut record = handle.record.borrow().clone();
         change(&mut record)?;
         record.validate()?;
-        if !record.ad_hoc {
-            store.save_conference(&record.to_stored()).await?;
+        if !record.ad_hoc && !self.store.replace_conference(&record.to_stored()).await? {
+            self.close(&handle);
+            return Err(Refusal::NoConference(id.to_owned()));
         }
-        handle.record.send_replace(record.clone());
-        self.ask(id, |reply| Command::Revise(Box::new(record.clone()), reply))
-            .await?;
+        self.amend(&handle, record.clone()).await?;
         Ok(record)
     }
 
     /// Ends a conference and all its calls.
     pub async fn delete(&self, id: &str) -> Result<(), Refusal> {
-        let store = self.store.lock().await;
+        let _turn = self.turns.take(id).await?;
         let handle = self.find(id)?;
-        store.delete_conference(id).await?;
+        if !handle.record.borrow().ad_hoc {
+            self.store.delete_conference(id).await?;
+        }
         self.close(&handle);
         Ok(())
+    }
+
+    /// Takes up what the store has under an ID. It needs the ID's turn.
+    async fn reread(self: &Arc<Self>, id: &str) -> Result<(), Refusal> {
+        match self.store.conference(id).await? {
+            Some(stored) => self.follow(ConferenceRecord::from_stored(&stored)?).await,
+            None => Ok(()),
+        }
+    }
+
+    /// Takes up a stored record. An ad-hoc conference that has come by its ID meanwhile becomes it.
+    async fn follow(self: &Arc<Self>, record: ConferenceRecord) -> Result<(), Refusal> {
+        match self.find(record.id.as_str()) {
+            Ok(handle) if *handle.record.borrow() == record => Ok(()),
+            Ok(handle) => self.amend(&handle, record).await,
+            Err(_) => self.enter(record, None).map(drop),
+        }
+    }
+
+    async fn amend(&self, handle: &Handle, record: ConferenceRecord) -> Result<(), Refusal> {
+        let id = record.id.clone();
+        handle.record.send_replace(record.clone());
+        self.ask(id.as_str(), |reply| {
+            Command::Revise(Box::new(record), reply)
+        })
+        .await
     }
 
     pub fn conference(&self, id: &str) -> Result<ConferenceRecord, Refusal> {
@@ -129,9 +163,8 @@ impl Focus {
     }
 
     pub(super) async fn restore(self: &Arc<Self>) -> anyhow::Result<()> {
-        for stored in self.store.lock().await.conferences().await? {
-            let restored =
-                ConferenceRecord::from_stored(&stored).and_then(|r| Ok(self.open(r, None)?));
+        for stored in self.store.conferences().await? {
+            let restored = ConferenceRecord::from_stored(&stored).and_then(|r| self.enter(r, None));
             restored.with_context(|| format!("cannot restore conference {:?}", stored.id))?;
         }
         Ok(())
@@ -155,15 +188,29 @@ impl Focus {
         steering: Option<Steering>,
     ) -> Result<Handle, Refusal> {
         self.check_not_draining()?;
-        if self.is_factory(record.id.as_str()) {
-            return Err(Refusal::IsFactory(record.id));
+        self.enter(record, steering)
+    }
+
+    fn check_opening(&self, id: &ConferenceId) -> Result<(), Refusal> {
+        if self.is_factory(id.as_str()) {
+            Err(Refusal::IsFactory(id.clone()))
+        } else if id.as_str() == self.config.mediactrl_user {
+            Err(Refusal::IsControlUser(id.clone()))
+        } else if self.conferences.len() >= MAX_CONFERENCES {
+            Err(Refusal::TooMany(MAX_CONFERENCES, "conferences"))
+        } else if self.conferences.contains_key(id) {
+            Err(Refusal::Exists(id.clone()))
+        } else {
+            Ok(())
         }
-        if record.id.as_str() == self.config.mediactrl_user {
-            return Err(Refusal::IsControlUser(record.id));
-        }
-        if self.conferences.len() >= MAX_CONFERENCES {
-            return Err(Refusal::TooMany(MAX_CONFERENCES, "conferences"));
-        }
+    }
+
+    fn enter(
+        self: &Arc<Self>,
+        record: ConferenceRecord,
+        steering: Option<Steering>,
+    ) -> Result<Handle, Refusal> {
+        self.check_opening(&record.id)?;
         let Entry::Vacant(entry) = self.conferences.entry(record.id.clone()) else {
             return Err(Refusal::Exists(record.id));
         };

@@ -89,7 +89,7 @@ spec:
           readinessProbe:
             httpGet: {path: /readyz, port: http, scheme: {{ $scheme }}}
             periodSeconds: 5
-            timeoutSeconds: 3
+            timeoutSeconds: 4
           volumeMounts:
             - {name: data, mountPath: /var/lib/clue-focus}
             - {name: settings, mountPath: /etc/clue-focus/settings, readOnly: true}

@@ -21,6 +21,7 @@ class Process:
         command: Sequence[object],
         directory: Path,
         environment: Mapping[str, str] | None = None,
+        user: str | None = None,
     ) -> None:
         self.name = name
         self._stdout, self._stderr = directory / f"{name}.out", directory / f"{name}.log"
@@ -35,7 +36,9 @@ class Process:
                 stdout=stdout,
                 stderr=stderr,
                 start_new_session=True,
+                user=user,
             )
+        self.pid = self._child.pid
 
     @property
     def output(self) -> str:
