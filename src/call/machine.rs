@@ -183,6 +183,7 @@ impl Call {
             dialog: self.session.dialog_id(),
             callee_name: self.session.callee_name().map(str::to_owned),
             private: self.session.peer_is_private(),
+            is_focus: self.session.remote_has("isfocus"),
             held: self.negotiation.is_held(wants),
             floor: self.floor().map(|terms| terms.ids),
             streams: self.negotiation.streams(wants),

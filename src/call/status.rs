@@ -50,6 +50,8 @@ pub(crate) struct Status {
     pub callee_name: Option<String>,
     /// The peer has asked that its identity be withheld (RFC 3325 7).
     pub private: bool,
+    /// The peer's Contact has `isfocus` (RFC 4579 3.2).
+    pub is_focus: bool,
     /// The peer has put the call on hold.
     pub held: bool,
     /// Floor control is agreed, under these numbers.

@@ -37,9 +37,13 @@ impl Conference {
         let presenting = self.presenter(viewer.id).is_some();
         let offered = |view: &&View| presenting || view.captures[0].1 != Offering::Presentation;
         let views: Vec<&View> = VIEWS.iter().filter(offered).collect();
+        let card = self.cascade.card_for(viewer.id);
         let fitting = |views: &[&View], sources: &[&Site], listed: &[&Site]| {
-            let info = join(own_scene(views, sources), listed);
-            let quotas = listed.iter().flat_map(|site| site.listing.quotas.clone());
+            let mut info = join(own_scene(views, sources), listed);
+            info.scenes[0].information.clone_from(&card);
+            // A focus asks for many viewers, and the excess of one must not cost them all.
+            let limited = listed.iter().filter(|_| !viewer.status.is_focus);
+            let quotas = limited.flat_map(|site| site.listing.quotas.clone());
             // Sites that are valid each alone can be too many together.
             (info.advertisement_size() <= limit && info.validate().is_ok())
                 .then(|| (info, quotas.collect()))
@@ -132,7 +136,7 @@ fn content(offering: Offering, site: &Site) -> BTreeSet<CaptureId> {
     };
     originals
         .into_iter()
-        .filter_map(|id| site.listing.public(id))
+        .flat_map(|id| site.listed_content(id))
         .cloned()
         .collect()
 }

@@ -15,7 +15,8 @@ pub(crate) struct Floor {
     server: Server,
     policy: bfcp::Policy,
     parties: BTreeMap<UserId, PartyId>,
-    /// The rooms without floor control that advertise a presentation, the latest to start first.
+    /// The rooms without floor control that advertise a presentation, the latest to start first,
+    /// and then the links that do.
     volunteers: Vec<PartyId>,
     lent_to: Option<PartyId>,
 }
@@ -68,16 +69,20 @@ impl Floor {
     }
 
     pub(super) fn remove(&mut self, party: PartyId) {
-        self.volunteer(party, false);
+        self.stand_down(party);
         self.parties.remove(&user(party));
         self.server.remove_user(user(party));
     }
 
-    pub(super) fn volunteer(&mut self, party: PartyId, presents: bool) {
+    /// A link displaces nobody. Otherwise two conferences that began to present at once would
+    /// each give way to the other, and then each take the floor back, without end.
+    pub(super) fn volunteer(&mut self, party: PartyId, is_link: bool) {
+        let place = if is_link { self.volunteers.len() } else { 0 };
+        self.volunteers.insert(place, party);
+    }
+
+    pub(super) fn stand_down(&mut self, party: PartyId) {
         self.volunteers.retain(|other| *other != party);
-        if presents {
-            self.volunteers.insert(0, party);
-        }
     }
 
     pub fn handle(&mut self, from: PartyId, message: Message) {
@@ -113,7 +118,7 @@ impl Floor {
     /// Takes the floor away. A room that was lent it must advertise its presentation anew.
     pub fn revoke(&mut self) {
         if let Some(holder) = self.holder() {
-            self.volunteer(holder, false);
+            self.stand_down(holder);
         }
         self.server.revoke();
     }

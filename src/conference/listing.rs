@@ -58,7 +58,8 @@ impl Listing {
             .collect()
     }
 
-    pub fn update(&mut self, offer: &Info, site_name: &str) {
+    /// Scenes that another focus passes on have their names already.
+    pub fn update(&mut self, offer: &Info, site_name: Option<&str>) {
         self.names.begin();
         let mut captures = Vec::new();
         self.public.clear();
@@ -119,10 +120,10 @@ impl Listing {
             .collect()
     }
 
-    fn scene(&mut self, scene: &Scene, offer: &Info, site_name: &str) -> Scene {
+    fn scene(&mut self, scene: &Scene, offer: &Info, site_name: Option<&str>) -> Scene {
         let mut listed = scene.clone();
         listed.id = self.names.name("scene", scene.id.as_str()).into();
-        listed.descriptions.insert(0, Description::new(site_name));
+        (listed.descriptions).splice(..0, site_name.map(Description::new));
         listed.views.retain(|view| is_deliverable(view, offer));
         for view in &mut listed.views {
             view.id = self.names.name("view", view.id.as_str()).into();

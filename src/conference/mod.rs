@@ -4,6 +4,7 @@
 //! goal and the media routing table from the state alone.
 
 mod advertisement;
+mod cascade;
 mod catalogue;
 mod composition;
 mod demand;
@@ -30,6 +31,7 @@ use std::time::Duration;
 use crate::call::{FloorRole, Goal, Status};
 use crate::clue::CaptureId;
 use crate::media::plan::{LineId, PartyId, Plan};
+use cascade::Cascade;
 use catalogue::{GRID_TILES, Offering};
 pub(crate) use composition::{blank, composed, is_vp8, relay};
 use floor::Floor;
@@ -60,6 +62,7 @@ pub(crate) struct Conference {
     pub spotlight: Option<PartyId>,
     /// Somebody looks at the overview, so its cameras are asked for.
     pub has_onlooker: bool,
+    cascade: Cascade,
     /// Some listing has changed since the advertisements were last made.
     listings_changed: bool,
     wants_every_picture: bool,
@@ -74,10 +77,11 @@ enum Choice<'a> {
 }
 
 impl Conference {
-    /// A conference whose floor goes by this number in BFCP.
+    /// A conference whose floor goes by this random number in BFCP, as it does in a cascade.
     pub fn new(number: u32) -> Conference {
         Conference {
             floor: Floor::new(number),
+            cascade: Cascade::new(number),
             ..Conference::default()
         }
     }
@@ -106,14 +110,25 @@ impl Conference {
             self.sites
                 .insert(id, Site::new(id, name, self.opening_goal(id)));
         }
+        if status.is_focus {
+            self.update_link(id, status);
+        } else {
+            self.unlink(id);
+            self.update_site(id, status);
+        }
+    }
+
+    fn update_site(&mut self, id: PartyId, status: Status) {
         let site = self.sites.get_mut(&id).expect("the site has joined");
         let volunteered = site.volunteers();
         if site.status.floor.is_some() && status.floor.is_none() {
             self.floor.withdraw(id);
         }
         self.listings_changed |= site.update(status);
-        if site.volunteers() != volunteered {
-            self.floor.volunteer(id, !volunteered);
+        match (volunteered, site.volunteers()) {
+            (false, true) => self.floor.volunteer(id, site.status.is_focus),
+            (true, false) => self.floor.stand_down(id),
+            _ => {}
         }
     }
 
@@ -136,6 +151,7 @@ impl Conference {
 
     pub fn leave(&mut self, id: PartyId) {
         self.floor.remove(id);
+        self.unlink(id);
         if self.sites.remove(&id).is_some() {
             self.speakers.remove(id);
             self.listings_changed = true;

@@ -72,11 +72,9 @@ impl Conference {
             Offering::Presentation => self.presenter(viewer)?.slides()?,
             Offering::Loudest(rank) => self.loudest(viewer, rank)?,
         };
-        // RFC 8848 6: a switched MCC says which capture it carries.
-        let tag = source.listed_as.map(|id| CaptureTag::Fixed(id.to_string()));
         Some(Output {
             feed: relay_or_name(source, stream),
-            capture_id: tag.unwrap_or(CaptureTag::Absent),
+            capture_id: source.tag(),
         })
     }
 

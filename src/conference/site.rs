@@ -4,12 +4,13 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::ANONYMOUS;
+use super::cascade::FarSide;
 use super::listing::Listing;
 use super::repertoire::Repertoire;
 use super::viewing::Viewing;
 use crate::call::{ClueState, Goal, Kind, Payload, Status, Stream};
-use crate::clue::{Capture, CaptureId, EncodingGroup, Info, Scale, Scene, SceneView};
-use crate::media::plan::{LineId, PartyId};
+use crate::clue::{Capture, CaptureId, EncodingGroup, Info, MediaType, Scale, Scene, SceneView};
+use crate::media::plan::{CaptureTag, LineId, PartyId};
 
 pub(super) struct Site {
     pub id: PartyId,
@@ -38,6 +39,20 @@ pub(super) struct Source<'a> {
     pub listed_as: Option<&'a CaptureId>,
 }
 
+impl Source<'_> {
+    /// RFC 8848 6: a switched MCC says which capture it carries. Of another focus's MCC, only
+    /// that focus knows it.
+    pub fn tag(&self) -> CaptureTag {
+        match self.listed_as {
+            Some(id) => CaptureTag::Fixed(id.to_string()),
+            None if self.site.status.is_focus => {
+                CaptureTag::Translated(self.site.listing.translations())
+            }
+            None => CaptureTag::Absent,
+        }
+    }
+}
+
 impl Site {
     pub fn new(id: PartyId, name: &str, goal: Goal) -> Site {
         Site {
@@ -58,7 +73,8 @@ impl Site {
 
     /// Takes a new status, and says whether the others must be told.
     pub fn update(&mut self, status: Status) -> bool {
-        let unveiled = status.private != self.status.private;
+        let recast =
+            (status.private, status.is_focus) != (self.status.private, self.status.is_focus);
         self.status = status;
         let offer = match (&self.status.advertisement, &self.status.clue) {
             (Some(advertisement), ClueState::Failed { .. }) => self.frozen(advertisement),
@@ -69,17 +85,43 @@ impl Site {
             }
             (None, _) => self.plain_offer(),
         };
-        if offer == self.offer && !unveiled {
+        if offer == self.offer && !recast {
             return false;
         }
-        self.repertoire = Repertoire::of(&offer);
-        let listed = self.repertoire.beside_the_mix(&offer);
+        let far_side = self.status.is_focus.then(|| FarSide::of(&offer)).flatten();
+        self.repertoire = Repertoire::of(far_side.as_ref().map_or(&offer, |far| &far.whole));
+        let (listed, name) = match far_side {
+            Some(far) => (far.sites, None),
+            None => (self.repertoire.beside_the_mix(&offer), Some(&*self.name)),
+        };
         match self.status.private {
-            true => self.listing.update(&anonymous(&listed), ANONYMOUS),
-            false => self.listing.update(&listed, &self.name),
+            true => self.listing.update(&anonymous(&listed), Some(ANONYMOUS)),
+            false => self.listing.update(&listed, name),
         }
         self.offer = offer;
         true
+    }
+
+    /// Our IDs for what a capture shows: itself or, for another focus's own MCC, its content.
+    pub fn listed_content(&self, capture: &CaptureId) -> Vec<&CaptureId> {
+        if let Some(id) = self.listing.public(capture) {
+            return vec![id];
+        }
+        let Some(capture) = self.offer.capture(capture) else {
+            return Vec::new();
+        };
+        let content = capture.mcc.as_ref().map(|mcc| &mcc.content);
+        match content.filter(|content| !content.is_empty()) {
+            Some(content) => (self.offer.content_members(content).into_iter())
+                .filter_map(|id| self.listing.public(id))
+                .collect(),
+            // A mix of one source does not name it.
+            None if capture.media_type == MediaType::Audio => (self.listing.info.captures.iter())
+                .filter(|listed| listed.media_type == MediaType::Audio)
+                .map(|listed| &listed.id)
+                .collect(),
+            None => Vec::new(),
+        }
     }
 
     /// Without a channel, only the captures that already flow can be had.
@@ -192,7 +234,9 @@ impl Site {
     pub fn stand_in(&self) -> Option<Source<'_>> {
         let mut streams = self.status.streams.iter();
         let stream = streams.find(|stream| stream.kind == Kind::Audio)?;
-        (!self.has_camera() && !self.status.expects_advertisement).then_some(Source {
+        let is_empty_link = self.status.is_focus && self.listing.info.captures.is_empty();
+        let is_due = !self.has_camera() && !self.status.expects_advertisement && !is_empty_link;
+        is_due.then_some(Source {
             site: self,
             stream,
             listed_as: None,
