@@ -1,6 +1,7 @@
 //! The HTTP interface: REST, health and metrics.
 
 mod advertisement;
+mod calls;
 mod conferences;
 mod events;
 mod floor;
@@ -71,6 +72,8 @@ fn routes() -> OpenApiRouter<Arc<Focus>> {
         .routes(routes!(terms::sdp))
         .routes(routes!(routes::list))
         .routes(routes!(picture::read))
+        .routes(routes!(calls::list))
+        .routes(routes!(calls::read))
         .routes(routes!(events::follow))
         .routes(routes!(health::health))
         .routes(routes!(health::readiness))

@@ -8,7 +8,7 @@ use tokio::signal::unix::SignalKind;
 
 use super::signals::Signals;
 use crate::call::{Keying, Srtp};
-use crate::config::{Network, Token, parse_port_range};
+use crate::config::{Network, Retention, Token, parse_port_range};
 use crate::sip::{Advertised, DigestAlgorithm};
 use crate::{Config, Server};
 
@@ -78,6 +78,10 @@ pub(super) struct Arguments {
         hide_env_values = true
     )]
     database: Option<String>,
+
+    /// How long the records of calls are kept, such as 12h, or forever, or off [default: 30d]
+    #[arg(long, env = "CLUE_FOCUS_RECORD_RETENTION", value_name = "TIME")]
+    record_retention: Option<Retention>,
 
     /// The SIP users that create a conference [default: conference-factory,conference-factory1,mmtel]
     #[arg(
@@ -203,6 +207,7 @@ impl Arguments {
             media_ip: self.media_ip.unwrap_or(file.media_ip),
             rtp_ports: self.rtp_ports.unwrap_or(file.rtp_ports),
             database: self.database.unwrap_or(file.database),
+            record_retention: self.record_retention.unwrap_or(file.record_retention),
             factory_users: self.factory_users.unwrap_or(file.factory_users),
             mediactrl_user: self.mediactrl_user.unwrap_or(file.mediactrl_user),
             media_workers: self.media_workers.unwrap_or(file.media_workers),

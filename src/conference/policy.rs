@@ -26,7 +26,6 @@ pub(crate) struct Policy {
     /// Anyone may also remove themselves, and those whom they invited.
     pub may_remove: Who,
     /// What becomes of a request for the floor. The moderators are its chairs.
-    #[schema(inline)]
     pub floor: bfcp::Policy,
     /// Short tones mark a join and a leave.
     pub tones: bool,

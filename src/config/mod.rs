@@ -2,6 +2,7 @@
 
 mod access;
 mod file;
+mod retention;
 mod signalling;
 #[cfg(test)]
 mod tests;
@@ -17,6 +18,7 @@ use crate::conference::Policy;
 use crate::sip;
 use crate::store::Store;
 pub(crate) use access::Token;
+pub(crate) use retention::Retention;
 use signalling::Accounts;
 pub(crate) use signalling::Network;
 
@@ -61,6 +63,7 @@ pub struct Config {
     pub(crate) https: bool,
     /// In seconds.
     pub(crate) drain_timeout: usize,
+    pub(crate) record_retention: Retention,
     pub(crate) advertised_sip: Option<sip::Advertised>,
     pub(crate) advertised_media_ip: Vec<IpAddr>,
     pub(crate) mediactrl_user: String,
@@ -103,6 +106,7 @@ impl Default for Config {
             https: false,
             // With the wait for BYE's answers, this is within the 30 s that Kubernetes allows.
             drain_timeout: 25,
+            record_retention: Retention::default(),
             advertised_sip: None,
             advertised_media_ip: Vec::new(),
             mediactrl_user: "mediactrl".to_owned(),

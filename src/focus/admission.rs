@@ -2,16 +2,25 @@
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use tracing::info;
 
 use super::meeting::{Command, Handle};
 use super::metrics::Outcome;
-use super::{ConferenceId, ConferenceRecord, Focus, Refusal, contact};
+use super::{ConferenceId, ConferenceRecord, Ending, Focus, Refusal, contact};
 use crate::call::CLUE_FEATURE;
 use crate::sip::{Contact, Incoming, Method};
 
 /// A call to `sip:conf=ID@host` joins conference `ID`, and creates it if need be (RFC 4240 5).
 const NAMED_CONFERENCE: &str = "conf=";
+
+/// The ID in the user part of a URI, and whether a call is to create that conference.
+fn named_by(user: &str) -> (&str, bool) {
+    match user.split_at_checked(NAMED_CONFERENCE.len()) {
+        Some((prefix, id)) if prefix.eq_ignore_ascii_case(NAMED_CONFERENCE) => (id, true),
+        _ => (user, false),
+    }
+}
 
 impl Focus {
     pub fn take(self: &Arc<Self>, request: Incoming) {
@@ -38,13 +47,7 @@ impl Focus {
     /// about a conference that an INVITE would create (RFC 3261 11.2).
     fn route(self: &Arc<Self>, request: &Incoming, user: &str) -> Result<Option<Handle>, Refusal> {
         self.check_request(request)?;
-        let prefix = user.get(..NAMED_CONFERENCE.len());
-        let is_named = prefix.is_some_and(|prefix| prefix.eq_ignore_ascii_case(NAMED_CONFERENCE));
-        let id = if is_named {
-            &user[NAMED_CONFERENCE.len()..]
-        } else {
-            user
-        };
+        let (id, is_named) = named_by(user);
         let missing = match self.find(id) {
             Ok(conference) => return Ok(Some(conference)),
             Err(missing) => missing,
@@ -91,6 +94,20 @@ impl Focus {
         if request.method() == Method::Invite {
             info!(call_id = request.call_id(), status, cause, "refused a call");
             self.metrics.count_call(Outcome::Refused);
+            let user = request.user().unwrap_or_default();
+            self.records.add(Ending {
+                call_id: Some(request.call_id()),
+                conference: named_by(&user).0.parse().ok().as_ref(),
+                participant: None,
+                identity: &request.origin().identity,
+                is_outgoing: false,
+                outcome: Outcome::Refused,
+                clue: false,
+                started_at: Timestamp::now(),
+                answered_at: None,
+                status: Some(status),
+                reason: &cause,
+            });
         }
         request.refuse(status, &cause);
     }

@@ -12,8 +12,9 @@ use tokio::sync::watch;
 use super::{ConferenceId, FloorState, Participant, Refusal};
 use crate::media::plan::PartyId;
 
-/// How many events are kept.
+/// How many events are kept, and how many bytes of what callers said in them.
 const JOURNAL_LENGTH: usize = 8192;
+const JOURNAL_TEXT: usize = 16 << 20;
 const MAX_READERS: usize = 256;
 
 pub(crate) struct Event {
@@ -34,6 +35,21 @@ pub(crate) enum Change {
     Speakers(Vec<PartyId>),
     Floor(FloorState),
     Routes,
+}
+
+impl Change {
+    fn text_size(&self) -> usize {
+        let named = |participant: &Participant| {
+            let identity = &participant.identity;
+            let texts = identity.aliases.iter().chain(&identity.display_name);
+            texts.chain([&identity.uri]).map(String::len).sum()
+        };
+        match self {
+            Change::ParticipantAdded(who) | Change::ParticipantChanged(who) => named(who),
+            Change::ParticipantRemoved(who, reason) => named(who) + reason.len(),
+            _ => 0,
+        }
+    }
 }
 
 /// A place in the journal of one process, between two events.
@@ -62,6 +78,7 @@ impl fmt::Display for Position {
 
 struct Journal {
     events: VecDeque<Arc<Event>>,
+    text_size: usize,
     end: Position,
 }
 
@@ -73,8 +90,11 @@ impl Events {
             journal: rand::random(),
             count: 0,
         };
-        let events = VecDeque::new();
-        Events(watch::Sender::new(Journal { events, end }))
+        Events(watch::Sender::new(Journal {
+            events: VecDeque::new(),
+            text_size: 0,
+            end,
+        }))
     }
 
     pub fn tell(&self, conference: &ConferenceId, change: Change) {
@@ -83,13 +103,7 @@ impl Events {
             conference: conference.clone(),
             change,
         });
-        self.0.send_modify(|journal| {
-            if journal.events.len() == JOURNAL_LENGTH {
-                journal.events.pop_front();
-            }
-            journal.events.push_back(event);
-            journal.end.count += 1;
-        });
+        self.0.send_modify(|journal| journal.push(event));
     }
 
     /// Reads from a position that was written down, or else from now.
@@ -129,6 +143,17 @@ impl Reader {
 }
 
 impl Journal {
+    fn push(&mut self, event: Arc<Event>) {
+        self.text_size += event.change.text_size();
+        self.events.push_back(event);
+        self.end.count += 1;
+        while (self.events.len() > JOURNAL_LENGTH || self.text_size > JOURNAL_TEXT)
+            && let Some(oldest) = self.events.pop_front()
+        {
+            self.text_size -= oldest.change.text_size();
+        }
+    }
+
     fn after(&self, mut position: Position) -> Option<(Position, Arc<Event>)> {
         let first = self.end.count - self.events.len() as u64;
         let index = usize::try_from(position.count.checked_sub(first)?).ok()?;

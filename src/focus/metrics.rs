@@ -11,6 +11,7 @@ pub(super) struct Metrics {
     pub conferences: IntGauge,
     pub participants: IntGauge,
     pub draining: IntGauge,
+    pub dropped_records: IntCounter,
     pub call_setup: Histogram,
     pub clue_setup: Histogram,
     /// In the order of [`Outcome`].
@@ -25,6 +26,18 @@ pub(super) enum Outcome {
     Refused,
     /// It ended before it was established.
     Failed,
+}
+
+impl Outcome {
+    const ALL: [Outcome; 3] = [Outcome::Joined, Outcome::Refused, Outcome::Failed];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Outcome::Joined => "joined",
+            Outcome::Refused => "refused",
+            Outcome::Failed => "failed",
+        }
+    }
 }
 
 impl Metrics {
@@ -42,7 +55,13 @@ impl Metrics {
         );
         let setup = HistogramVec::new(setup.buckets(SETUP_BUCKETS.into()), &["stage"])?;
         registry.register(Box::new(setup.clone()))?;
+        let dropped_records = IntCounter::new(
+            "clue_focus_dropped_records_total",
+            "Call records that were lost because too many waited for the database.",
+        )?;
+        registry.register(Box::new(dropped_records.clone()))?;
         Ok(Metrics {
+            dropped_records,
             conferences: gauge("clue_focus_conferences", "Conferences that exist.")?,
             participants: gauge(
                 "clue_focus_participants",
@@ -51,7 +70,7 @@ impl Metrics {
             draining: gauge("clue_focus_draining", "1 once no conference may begin.")?,
             call_setup: setup.with_label_values(&["call"]),
             clue_setup: setup.with_label_values(&["clue"]),
-            calls: ["joined", "refused", "failed"].map(|label| calls.with_label_values(&[label])),
+            calls: Outcome::ALL.map(|outcome| calls.with_label_values(&[outcome.name()])),
         })
     }
 

@@ -7,6 +7,7 @@ mod inspection;
 mod meeting;
 mod metrics;
 mod readiness;
+mod records;
 mod refusal;
 mod registry;
 mod steering;
@@ -35,6 +36,7 @@ pub(crate) use id::ConferenceId;
 pub(crate) use meeting::Treatment;
 use meeting::{Command, Handle};
 use metrics::Metrics;
+use records::{Ending, Records};
 pub(crate) use refusal::Refusal;
 pub(crate) use registry::ConferenceRecord;
 pub(crate) use steering::{Directions, Guest, GuestId, Reins, Seating};
@@ -87,6 +89,7 @@ pub(crate) struct Focus {
     engine: Engine,
     equipment: Arc<Equipment>,
     events: Events,
+    records: Records,
     metrics: Metrics,
     tasks: TaskTracker,
     calls: TaskTracker,
@@ -106,16 +109,20 @@ impl Focus {
         equipment.bound = config.media_ip.clone();
         equipment.fallback = config.sip.iter().map(SocketAddr::ip).collect();
         equipment.advertised = config.advertised_media_ip.clone();
+        let store = Store::open(&config.database).await?;
+        let metrics = Metrics::register(registry)?;
+        let dropped = metrics.dropped_records.clone();
         let focus = Arc::new(Focus {
+            records: Records::start(store.clone(), config.record_retention, dropped),
             conferences: DashMap::new(),
-            store: Store::open(&config.database).await?,
+            store,
             turns: Turns::new(),
             sip,
             outgoing: DashSet::new(),
             engine: Engine::start(config.media_workers, registry)?,
             equipment: Arc::new(equipment),
             events: Events::new(),
-            metrics: Metrics::register(registry)?,
+            metrics,
             tasks: TaskTracker::new(),
             calls: TaskTracker::new(),
             is_draining: AtomicBool::new(false),
@@ -129,9 +136,10 @@ impl Focus {
     /// Hangs up on everyone, and returns when all calls have ended.
     pub async fn stop(&self) {
         self.stopping.cancel();
-        self.store.close().await;
         self.tasks.close();
         self.tasks.wait().await;
+        self.records.flush().await;
+        self.store.close().await;
     }
 
     pub fn config(&self) -> &Config {

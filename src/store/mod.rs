@@ -1,5 +1,6 @@
 //! What outlasts the process, on SQLite or PostgreSQL.
 
+mod calls;
 mod conferences;
 mod open;
 mod query;
@@ -14,6 +15,7 @@ use sqlx::migrate::MigrateError;
 use sqlx::{PgPool, SqlitePool};
 use tokio::time::timeout;
 
+pub(crate) use calls::StoredCall;
 pub(crate) use conferences::StoredConference;
 use url::Url;
 

@@ -8,7 +8,9 @@ use sqlx::error::BoxDynError;
 use sqlx::pool::PoolConnection;
 use sqlx::postgres::{PgArguments, PgRow};
 use sqlx::sqlite::{SqliteArguments, SqliteRow};
-use sqlx::{Arguments, Database, FromRow, PgConnection, PgPool, Postgres, Type};
+use sqlx::{
+    Arguments, Database, FromRow, PgConnection, PgPool, Postgres, SqlSafeStr, SqlStr, Type,
+};
 use tokio::time::timeout;
 
 use super::{PATIENCE, Pool, Store, StoreError};
@@ -73,15 +75,15 @@ impl<T> Row for T where T: for<'r> FromRow<'r, SqliteRow> + for<'r> FromRow<'r, 
 #[must_use]
 pub(super) struct Query<'a> {
     pool: &'a Pool,
-    sql: &'static str,
+    sql: SqlStr,
     values: Vec<Value>,
 }
 
 impl Store {
-    pub(super) fn query(&self, sql: &'static str) -> Query<'_> {
+    pub(super) fn query(&self, sql: impl SqlSafeStr) -> Query<'_> {
         Query {
             pool: &self.pool,
-            sql,
+            sql: sql.into_sql_str(),
             values: Vec::new(),
         }
     }

@@ -3,13 +3,15 @@
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
+use jiff::Timestamp;
 use tracing::Span;
 
 use super::dial_out::Dial;
 use super::services::Usage;
 use crate::call::{self, Controls, Goal, Phase, Remote, Status, Stream};
 use crate::conference::{ANONYMOUS, Keypad, Viewing};
-use crate::focus::{GuestId, Participant};
+use crate::focus::metrics::Outcome;
+use crate::focus::{ConferenceId, Ending, GuestId, Participant};
 use crate::media::plan::PartyId;
 use crate::roster::{Disconnection, Endpoint, EndpointStatus, Medium, User};
 use crate::sip::{self, EndReason};
@@ -23,6 +25,9 @@ pub(super) struct Member {
     pub span: Span,
     /// When its INVITE came, until its set-up has been timed.
     pub invited: Option<Instant>,
+    pub started_at: Timestamp,
+    pub answered_at: Option<Timestamp>,
+    pub has_spoken_clue: bool,
     pub is_creator: bool,
     pub muted: bool,
     pub viewing: Viewing,
@@ -69,6 +74,9 @@ impl Member {
             status: Status::default(),
             span,
             invited: None,
+            started_at: Timestamp::now(),
+            answered_at: None,
+            has_spoken_clue: false,
             is_creator: false,
             muted: false,
             viewing: Viewing::default(),
@@ -123,6 +131,32 @@ impl Member {
             spotlight: self.is_in_spotlight,
             layout: self.layout(),
             streams: Vec::new(),
+        }
+    }
+
+    /// For its record.
+    pub fn ending<'a>(
+        &'a self,
+        (conference, id): (&'a ConferenceId, PartyId),
+        departure: &'a Departure,
+    ) -> Ending<'a> {
+        let (joined, is_outgoing) = (self.is_established(), self.dial.is_some());
+        Ending {
+            call_id: self.call_id.get().map(String::as_str),
+            conference: Some(conference),
+            participant: Some(id),
+            identity: &self.origin.identity,
+            is_outgoing,
+            outcome: if joined {
+                Outcome::Joined
+            } else {
+                Outcome::Failed
+            },
+            clue: self.has_spoken_clue,
+            started_at: self.started_at,
+            answered_at: self.answered_at,
+            status: (is_outgoing && !joined).then_some(departure.status),
+            reason: &departure.reason,
         }
     }
 

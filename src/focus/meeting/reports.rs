@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use jiff::Timestamp;
 use tokio::task::{self, JoinError};
 use tracing::{Instrument, info};
 
@@ -79,6 +80,7 @@ impl Meeting {
             return;
         }
         status.private |= member.is_private();
+        member.has_spoken_clue |= status.clue == ClueState::Active;
         if let Some(name) = &status.callee_name {
             member.origin.identity.display_name = Some(name.clone());
         }
@@ -138,6 +140,7 @@ impl Meeting {
             uri, display_name, ..
         } = &member.origin.identity;
         member.span.in_scope(|| info!(uri, display_name, "joined"));
+        member.answered_at = Some(Timestamp::now());
         self.focus.metrics.count_call(Outcome::Joined);
         self.focus.metrics.participants.inc();
 
@@ -167,6 +170,7 @@ impl Meeting {
         member
             .span
             .in_scope(|| info!(reason = departure.reason, "call ended"));
+        (self.focus.records).add(member.ending((&self.record.id, party), departure));
         self.tell_departure(&member, &departure.reason);
         if member.is_established() {
             self.focus.metrics.participants.dec();

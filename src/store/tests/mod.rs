@@ -1,5 +1,6 @@
 //! Most of these run on each database.
 
+mod calls;
 mod conferences;
 mod opening;
 
