@@ -97,9 +97,9 @@ async def test_a_change_that_cannot_be_made_names_its_cause_and_changes_nothing(
         (room, {"layout": "grid"}, 409, "a CLUE room chooses"),
         (phone, {"layout": "grid"}, 409, "only VP8"),
         (phone, {"layout": "mosaic"}, 422, "`round-robin`"),
-        (phone, {"pinned": phone}, 422, "itself"),
-        (phone, {"pinned": "99"}, 422, "no participant 99"),
-        (phone, {"pinned": "Oslo"}, 422, "no participant Oslo"),
+        (phone, {"pinned": phone}, 409, "itself"),
+        (phone, {"pinned": "99"}, 409, "no participant 99"),
+        (phone, {"pinned": "Oslo"}, 409, "no participant Oslo"),
     ):
         response = await supervisor.patch(caller, muted=True, spotlight=True, **change)
         assert_refused(response, status, cause)

@@ -293,7 +293,7 @@ async def test_a_faulty_grant_leaves_the_floor_alone(focus, operator, clients):
 
     for body in ({"holder": "99"}, {"holder": "nobody"}, {"owner": "2"}, {}):
         response = await focus.request("PUT", operator.path, body)
-        assert response.status in (400, 404, 422), body
+        assert response.status in (400, 409, 422), body
         assert response.content_type == "application/problem+json"
     assert (await focus.request("GET", Operator(focus, "nowhere").path)).status == 404
     await operator.sees("Oslo")

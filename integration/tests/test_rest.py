@@ -31,7 +31,7 @@ async def test_a_conference_is_created_read_and_deleted(focus):
 
 
 async def test_a_conference_that_could_not_be_dialled_is_refused(focus):
-    for body in (b"{", {"id": 7}, {"id": ""}, {"id": "a b@c"}, {"id": "x" * 1000}):
+    for body in (b"{", ["id"], {"id": 7}, {"id": ""}, {"id": "a b@c"}, {"id": "x" * 1000}):
         assert_problem(await focus.request("POST", CONFERENCES, body), 400, 422)
     assert_problem(await focus.request("POST", CONFERENCES, {"id": "mmtel"}), 400, 409, 422)
     assert await focus.conferences() == []

@@ -47,8 +47,8 @@ pub(super) fn present<'de, D: Deserializer<'de>>(
 impl Change {
     fn apply(self, record: &mut ConferenceRecord) -> Result<(), Refusal> {
         if self.id.is_some_and(|id| id != record.id.as_str()) {
-            return Err(Refusal::Invalid(
-                "the id of a conference cannot be changed".to_owned(),
+            return Err(Refusal::Conflict(
+                "the id of a conference cannot be changed",
             ));
         }
         record.name = self.name.unwrap_or(record.name.take());
@@ -149,7 +149,9 @@ pub(super) async fn read(
 /// Change a conference's name or policy
 #[utoipa::path(patch, path = "/api/v1/conferences/{id}",
     operation_id = "changeConference", tag = "conferences", request_body = Change,
-    responses((status = OK, description = "The conference.", body = Conference)))]
+    responses(
+        (status = CONFLICT, description = "The body has another ID."),
+        (status = OK, description = "The conference.", body = Conference)))]
 pub(super) async fn change(
     State(focus): State<Arc<Focus>>,
     headers: HeaderMap,

@@ -7,7 +7,7 @@ use axum::extract::State;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::participants::party;
+use super::participants::party_in;
 use super::problem::{Body, Path, Problem};
 use crate::focus::{FloorAction, FloorState, Focus};
 use crate::media::plan::PartyId;
@@ -55,13 +55,20 @@ pub(super) async fn read(
 /// Grant the floor, whether or not it was asked for
 #[utoipa::path(put, path = "/api/v1/conferences/{id}/floor",
     operation_id = "grantFloor", tag = "floor", request_body = Grant,
-    responses((status = OK, description = "The floor as it now is.", body = Floor)))]
+    responses(
+        (status = CONFLICT, description = "There is no such participant."),
+        (status = OK, description = "The floor as it now is.", body = Floor)))]
 pub(super) async fn grant(
     State(focus): State<Arc<Focus>>,
     Path(id): Path<String>,
     Body(grant): Body<Grant>,
 ) -> Result<Json<Floor>, Problem> {
-    act(&focus, &id, FloorAction::Grant(party(&grant.holder)?)).await
+    act(
+        &focus,
+        &id,
+        FloorAction::Grant(party_in("holder", grant.holder)?),
+    )
+    .await
 }
 
 /// Revoke the floor, which passes to the first in the queue

@@ -113,6 +113,11 @@ pub(super) fn party(id: &str) -> Result<PartyId, Refusal> {
         .map_err(|_| Refusal::NoParticipant(id.to_owned()))
 }
 
+/// The participant that a field of a body names.
+pub(super) fn party_in(field: &'static str, id: String) -> Result<PartyId, Refusal> {
+    party(&id).map_err(|_| Refusal::NamesNobody(field, id))
+}
+
 /// List the participants
 #[utoipa::path(get, path = "/api/v1/conferences/{id}/participants",
     operation_id = "listParticipants", tag = "participants", params(Paging),
@@ -180,14 +185,13 @@ pub(super) async fn read(
     operation_id = "changeParticipant", tag = "participants", request_body = Change,
     responses(
         (status = OK, description = "The participant.", body = Participant),
-        (status = CONFLICT, description = "The participant, or an application server, chooses its video.")))]
+        (status = CONFLICT, description = "The one to pin is not there, or the participant or an application server chooses the video.")))]
 pub(super) async fn change(
     State(focus): State<Arc<Focus>>,
     Path((conference, id)): Path<(String, String)>,
     Body(change): Body<Change>,
 ) -> Result<Json<Participant>, Problem> {
-    let other =
-        |id: String| party(&id).map_err(|error| Problem::invalid(format!("pinned: {error}")));
+    let other = |id| party_in("pinned", id);
     let treatment = Treatment {
         muted: change.muted,
         pinned: (change.pinned.map(|id| id.map(other).transpose())).transpose()?,

@@ -65,6 +65,7 @@ impl From<Refusal> for Problem {
             (
                 Refusal::Exists(_)
                 | Refusal::Conflict(_)
+                | Refusal::NamesNobody(..)
                 | Refusal::IsFactory(_)
                 | Refusal::IsControlUser(_)
                 | Refusal::Full(_),
@@ -123,6 +124,10 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Body<T> {
         let bytes = Bytes::from_request(request, state).await;
         let bytes = bytes.map_err(|error: BytesRejection| Problem::new(error.status(), error))?;
         let json = text::decode(&bytes).map_err(|e| Problem::new(StatusCode::BAD_REQUEST, e))?;
+        // serde would take the items of a list for the fields.
+        if json.trim_start().starts_with('[') {
+            return Err(Problem::invalid("expected a JSON object, found a list"));
+        }
         serde_json::from_str(&json)
             .map(Body)
             .map_err(|error| match error.is_data() {

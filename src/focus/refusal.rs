@@ -11,6 +11,9 @@ pub(crate) enum Refusal {
     NoConference(String),
     #[error("the conference has no participant {0}")]
     NoParticipant(String),
+    /// A field of a request, and its value.
+    #[error("{0}: the conference has no participant {1}")]
+    NamesNobody(&'static str, String),
     #[error("Replaces names no call of this conference")]
     NothingToReplace,
     #[error("Replaces is for an early call only, and this one is established")]
@@ -53,6 +56,7 @@ impl Refusal {
         match self {
             Refusal::Invalid(_)
             | Refusal::Conflict(_)
+            | Refusal::NamesNobody(..)
             | Refusal::Exists(_)
             | Refusal::IsFactory(_)
             | Refusal::IsControlUser(_) => 400,

@@ -37,7 +37,9 @@ impl Meeting {
             FloorAction::Look => {}
             FloorAction::Revoke => floor.revoke(),
             FloorAction::Grant(party) if floor.grant(party) => {}
-            FloorAction::Grant(party) => return Err(Refusal::NoParticipant(party.0.to_string())),
+            FloorAction::Grant(party) => {
+                return Err(Refusal::NamesNobody("holder", party.0.to_string()));
+            }
         }
         self.publish();
         Ok(self.floor_state())

@@ -55,11 +55,10 @@ impl Meeting {
                 "an application server lays out this conference's video, by media control",
             ),
             (Some(pinned), _) if pinned == party => {
-                Refusal::Invalid("pinned: a participant is never shown itself".to_owned())
+                Refusal::Conflict("pinned: a participant is never shown itself")
             }
             (Some(pinned), _) if !self.members.contains_key(&pinned) => {
-                let unknown = Refusal::NoParticipant(pinned.0.to_string());
-                Refusal::Invalid(format!("pinned: {unknown}"))
+                Refusal::NamesNobody("pinned", pinned.0.to_string())
             }
             (_, Some(_)) if member.layout().is_none() => Refusal::Conflict(
                 "layout: a CLUE room chooses what its screens show, by its configure",
