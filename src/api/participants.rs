@@ -129,10 +129,7 @@ pub(super) async fn list(
 ) -> Result<Json<Page<Participant>>, Problem> {
     let participants = focus.participants(&conference).await?.into_iter();
     paging
-        .page(
-            participants
-                .map(|participant| (format!("{:010}", participant.id.0), participant.into())),
-        )
+        .page(participants.map(|participant| (participant.id.0, participant.into())))
         .map(Json)
 }
 

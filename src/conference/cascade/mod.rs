@@ -4,8 +4,8 @@
 //! loop. The newest link of a ring is hung up. Until then, nothing is taken from a link behind
 //! which lies this conference, or one that an older link reaches.
 
-mod far_side;
 mod census;
+mod far_side;
 
 use std::collections::BTreeMap;
 
@@ -13,8 +13,8 @@ use super::Conference;
 use crate::call::{ClueState, Kind, Payload, Status};
 use crate::clue::VCard;
 use crate::media::plan::PartyId;
+use census::{Census, Rank, Reach, Token, extend};
 pub(super) use far_side::FarSide;
-use census::{Rank, Reach, Census, Token, extend};
 
 /// The most conferences that links may join.
 const MAX_CONFERENCES: usize = 100;
