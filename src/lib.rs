@@ -27,6 +27,7 @@ mod store;
 mod tcp;
 mod text;
 mod tls;
+mod trace;
 mod xml;
 
 pub use config::{Config, ConfigError};

@@ -16,6 +16,7 @@ mod problem;
 mod routes;
 mod streams;
 mod terms;
+mod traces;
 
 use std::io;
 use std::sync::Arc;
@@ -74,6 +75,9 @@ fn routes() -> OpenApiRouter<Arc<Focus>> {
         .routes(routes!(picture::read))
         .routes(routes!(calls::list))
         .routes(routes!(calls::read))
+        .routes(routes!(traces::list))
+        .routes(routes!(traces::read))
+        .routes(routes!(traces::download))
         .routes(routes!(events::follow))
         .routes(routes!(health::health))
         .routes(routes!(health::readiness))

@@ -37,13 +37,17 @@ impl Paging {
             .ok_or_else(|| Problem::invalid(format!("limit must be from 1 to {MAX_LIMIT}")))
     }
 
+    pub fn after<Key: FromStr>(&self) -> Result<Option<Key>, Problem> {
+        let after = self.after.as_deref().map(str::parse).transpose();
+        after.map_err(|_| Problem::invalid("after must be the `next` of a page"))
+    }
+
     /// The page asked for, from all entries in the order of their keys.
     pub fn page<Key: Ord + Display + FromStr, Item>(
         self,
         entries: impl IntoIterator<Item = (Key, Item)>,
     ) -> Result<Page<Item>, Problem> {
-        let after = self.after.as_deref().map(str::parse::<Key>).transpose();
-        let after = after.map_err(|_| Problem::invalid("after must be the `next` of a page"))?;
+        let after = self.after::<Key>()?;
         let rest = (entries.into_iter()).filter(|(key, _)| Some(key) > after.as_ref());
         Ok(Page::first(self.limit()?, rest))
     }

@@ -14,10 +14,11 @@ use super::negotiation::{Local, Ports};
 use super::sockets::Sockets;
 use super::transport::Transport;
 use super::vigil::Vigil;
-use super::{Controls, Equipment, FloorEvent, Kind, Report, Side, Status};
+use super::{ClueState, Controls, Equipment, FloorEvent, Kind, Phase, Report, Side, Status};
 use crate::clue::Incoming;
 use crate::datachannel::Event;
 use crate::media::Alert;
+use crate::trace::Direction;
 use crate::{bfcp, media, sip};
 
 /// RFC 5763 section 5 has the session end at once.
@@ -67,13 +68,13 @@ impl Driver {
         Driver {
             call: Box::new(Call::new(side, session, local, rand::make_rng())),
             vigil: (equipment.policy.timeout).map(|timeout| Vigil::new(timeout, Instant::now())),
+            floor: FloorLink::new(link.trace().clone()),
             link,
             sockets,
             equipment,
             controls,
             association: None,
             transport: None,
-            floor: FloorLink::default(),
         }
     }
 
@@ -94,6 +95,7 @@ impl Driver {
             }
             // An owner that has gone has also dropped the goal, which ends the call.
             if status != reported {
+                self.note_changes(&reported, &status);
                 reported = status.clone();
                 reports
                     .send((tag, Report::Status(Box::new(status))))
@@ -149,11 +151,18 @@ impl Driver {
                 Input::Goal(goal)
             }
             event = channel_event => match event {
-                Event::Open => Input::ChannelOpened,
+                Event::Open => {
+                    self.link.trace().note("the CLUE channel is open");
+                    Input::ChannelOpened
+                }
                 Event::Message(bytes) => {
                     debug!("received {}", String::from_utf8_lossy(&bytes));
                     let received = Incoming::read(&bytes);
                     self.equipment.count("received", received.name());
+                    if let Some(transport) = &self.transport {
+                        let summary = received.summary();
+                        transport.record(self.link.trace(), Direction::In, &bytes, summary);
+                    }
                     Input::ChannelMessage(received)
                 }
                 Event::Closed(reason) => {
@@ -170,6 +179,20 @@ impl Driver {
             event = self.floor.next_event() => return Next::Floor(event),
         };
         Next::Input(Box::new(input))
+    }
+
+    /// Tells the trace what no message shows.
+    fn note_changes(&self, before: &Status, now: &Status) {
+        let trace = self.link.trace();
+        match (&now.phase, &now.clue) {
+            (Phase::Ended(reason), _) => trace.note(reason),
+            (_, clue) if *clue == before.clue => {}
+            (_, ClueState::Off) => trace.note("SDP has turned CLUE off"),
+            (_, ClueState::Connecting) => trace.note("SDP has agreed on a CLUE channel"),
+            (_, ClueState::Active) => trace.note("CLUE is active"),
+            (_, ClueState::Failed { reason }) => trace.note(format_args!("CLUE failed: {reason}")),
+            (_, ClueState::Lost { reason }) => trace.note(reason),
+        }
     }
 
     /// Hands the call's output to the network.
@@ -227,6 +250,8 @@ impl Driver {
             debug!("sending {text}");
             transport.send(&text).map_err(|error| error.to_string())?;
             self.equipment.count("sent", message.name());
+            let summary = message.summary();
+            transport.record(self.link.trace(), Direction::Out, text.as_bytes(), summary);
         }
         if self.call.gives_up_channel() {
             self.close_channel();

@@ -10,6 +10,7 @@ use super::negotiation::{FloorRoute, FloorTerms};
 use super::sockets::Sockets;
 use crate::bfcp::{Connection, Event, Message, Tls};
 use crate::datachannel::Identity;
+use crate::trace::Trace;
 
 /// What happens on a floor control connection, for the call's owner.
 #[derive(Debug)]
@@ -19,15 +20,24 @@ pub(crate) enum FloorEvent {
     Closed,
 }
 
-#[derive(Default)]
 pub(super) struct FloorLink {
     terms: Option<FloorTerms>,
     connection: Option<Connection>,
     /// A connection has been given up, and the owner is yet to hear of it.
     dropped: bool,
+    trace: Trace,
 }
 
 impl FloorLink {
+    pub fn new(trace: Trace) -> FloorLink {
+        FloorLink {
+            terms: None,
+            connection: None,
+            dropped: false,
+            trace,
+        }
+    }
+
     /// Starts, replaces or ends the connection. `signalling_peer` may connect as well as the
     /// address in SDP, because that is where a peer behind a NAT is.
     pub fn follow(
@@ -46,8 +56,14 @@ impl FloorLink {
             self.dropped = true;
         }
         let opened = terms.map(|terms| connect(terms, sockets, identity, signalling_peer));
-        let failed = |error: &io::Error| warn!("cannot start floor control: {error}");
-        self.connection = opened.and_then(|outcome| outcome.inspect_err(failed).ok());
+        match opened {
+            Some(Ok(connection)) => self.connection = Some(connection.traced(&self.trace)),
+            Some(Err(error)) => {
+                warn!("cannot start floor control: {error}");
+                (self.trace).note(format_args!("cannot start floor control: {error}"));
+            }
+            None => {}
+        }
     }
 
     pub fn send(&mut self, message: Message) {
@@ -69,6 +85,7 @@ impl FloorLink {
             Event::Message(message) => FloorEvent::Message(message),
             Event::Closed(reason) => {
                 info!("floor control ended: {reason}");
+                (self.trace).note(format_args!("floor control ended: {reason}"));
                 FloorEvent::Closed
             }
         }

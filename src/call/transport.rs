@@ -6,6 +6,8 @@ use super::carrier::Carrier;
 use super::driver::sleep_until;
 use super::negotiation::ChannelTerms;
 use crate::datachannel::{CloseReason, DataChannel, Event, Identity, SendError, SetupError};
+use crate::text;
+use crate::trace::{Description, Direction, Protocol, Trace};
 
 pub(super) struct Transport {
     channel: DataChannel,
@@ -31,6 +33,16 @@ impl Transport {
 
     pub fn send(&mut self, text: &str) -> Result<(), SendError> {
         self.channel.send(text, Instant::now())
+    }
+
+    /// Adds a message of this channel to a trace.
+    pub fn record(&self, trace: &Trace, direction: Direction, bytes: &[u8], summary: String) {
+        if let Some(ends) = self.carrier.ends() {
+            trace.message(Protocol::Clue, (direction, ends), bytes, || Description {
+                summary,
+                decoding: text::decode(bytes).ok().filter(|it| it.as_bytes() != bytes),
+            });
+        }
     }
 
     /// Keeps the channel going until it has an event. Cancel-safe: a datagram that is lost to a

@@ -185,6 +185,10 @@ pub(super) struct Arguments {
     #[arg(long, env = "CLUE_FOCUS_VIDEO_DSCP", value_name = "0-63")]
     video_dscp: Option<usize>,
 
+    /// The memory for the traces of calls, or 0 to keep none [default: 32]
+    #[arg(long, env = "CLUE_FOCUS_TRACE_SIZE", value_name = "MIB")]
+    trace_size: Option<usize>,
+
     /// End a call whose media has stopped for this long, or never with 0 [default: 60]
     #[arg(long, env = "CLUE_FOCUS_MEDIA_TIMEOUT", value_name = "SECONDS")]
     media_timeout: Option<usize>,
@@ -226,6 +230,7 @@ impl Arguments {
             srtp_keying: self.srtp_keying.unwrap_or(file.srtp_keying),
             audio_dscp: self.audio_dscp.unwrap_or(file.audio_dscp),
             video_dscp: self.video_dscp.unwrap_or(file.video_dscp),
+            trace_size: self.trace_size.unwrap_or(file.trace_size),
             media_timeout: self.media_timeout.unwrap_or(file.media_timeout),
             drain_timeout: self.drain_timeout.unwrap_or(file.drain_timeout),
             admin_token: self.admin_token.or(file.admin_token),

@@ -1,5 +1,6 @@
 //! Finds out which protocol a peer speaks, and speaks it on behalf of a [`Participant`].
 
+use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -24,6 +25,20 @@ impl Incoming {
             _ => "faulty",
         }
     }
+
+    /// Its name, with its response code or its fault.
+    pub(crate) fn summary(&self) -> String {
+        match &*self.0 {
+            Reading::Published(_, Ok(body)) => summary(self.name(), body.code()),
+            Reading::Draft(draft::Reading { body: Ok(body), .. }) => {
+                summary(self.name(), body.code())
+            }
+            Reading::Published(_, Err(fault))
+            | Reading::Draft(draft::Reading {
+                body: Err(fault), ..
+            }) => format!("faulty: {fault}"),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -40,12 +55,24 @@ impl Outgoing {
         }
     }
 
+    /// Its name, with its response code.
+    pub(crate) fn summary(&self) -> String {
+        match self {
+            Self::Published(message) => summary(self.name(), message.code()),
+            Self::Draft(message) => summary(self.name(), message.body.code()),
+        }
+    }
+
     pub(crate) fn to_xml(&self) -> String {
         match self {
             Self::Published(message) => message.to_xml(),
             Self::Draft(message) => message.to_xml(),
         }
     }
+}
+
+fn summary(name: &str, code: Option<impl Display>) -> String {
+    code.map_or_else(|| name.to_owned(), |code| format!("{name} {code}"))
 }
 
 /// Takes the place of a participant's `receive`, `poll_message` and `poll_event`.

@@ -37,11 +37,7 @@ impl Message {
 
     /// Its `responseCode`, if it is a response.
     pub fn code(&self) -> Option<ResponseCode> {
-        match &self.body {
-            Body::OptionsResponse(response) => Some(response.code),
-            Body::Ack(response) | Body::ConfigureResponse(response) => Some(response.code),
-            Body::Options(_) | Body::Advertisement(_) | Body::Configure(_) => None,
-        }
+        self.body.code()
     }
 }
 
@@ -64,6 +60,14 @@ pub enum Body {
 }
 
 impl Body {
+    pub(super) fn code(&self) -> Option<ResponseCode> {
+        match self {
+            Self::OptionsResponse(response) => Some(response.code),
+            Self::Ack(response) | Self::ConfigureResponse(response) => Some(response.code),
+            Self::Options(_) | Self::Advertisement(_) | Self::Configure(_) => None,
+        }
+    }
+
     pub(super) fn kind(&self) -> Kind {
         match self {
             Self::Options(_) => Kind::Options,

@@ -24,6 +24,8 @@ pub(crate) use signalling::Network;
 
 const MAX_DEFAULT_MEDIA_WORKERS: usize = 8;
 const MAX_MEDIA_WORKERS: usize = 256;
+/// In MiB.
+const MAX_TRACE_SIZE: usize = 4095;
 const MAX_DSCP: usize = 63;
 /// In seconds.
 const MAX_TIMEOUT: usize = 86_400;
@@ -83,6 +85,8 @@ pub struct Config {
     pub(crate) video_dscp: usize,
     /// In seconds. Zero is none.
     pub(crate) media_timeout: usize,
+    /// In MiB. Zero is none.
+    pub(crate) trace_size: usize,
     /// The policy of a new conference.
     pub(crate) policy: Policy,
 }
@@ -126,6 +130,7 @@ impl Default for Config {
             audio_dscp: media.audio_dscp.into(),
             video_dscp: media.video_dscp.into(),
             media_timeout: 60,
+            trace_size: 32,
             policy: Policy::default(),
         }
     }
@@ -189,6 +194,7 @@ impl Config {
                 check_users(std::slice::from_ref(&self.mediactrl_user)),
             ),
             ("audio_dscp", check_at_most(self.audio_dscp, MAX_DSCP)),
+            ("trace_size", check_at_most(self.trace_size, MAX_TRACE_SIZE)),
             ("video_dscp", check_at_most(self.video_dscp, MAX_DSCP)),
             (
                 "media_timeout",

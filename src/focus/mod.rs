@@ -29,6 +29,7 @@ use crate::media::plan::PartyId;
 use crate::media::{self, Engine, LineReport, PortPool};
 use crate::roster::EndpointStatus;
 use crate::store::Store;
+use crate::trace::Traces;
 use crate::{Config, sip};
 use events::Events;
 pub(crate) use events::{Change, Event, Reader};
@@ -148,6 +149,10 @@ impl Focus {
 
     pub fn events(&self) -> &Events {
         &self.events
+    }
+
+    pub fn traces(&self) -> &Traces {
+        self.sip.traces()
     }
 
     pub fn equipment(&self) -> &Arc<Equipment> {

@@ -39,6 +39,8 @@ pub(crate) struct Settings {
     pub(crate) dns_servers: Vec<SocketAddr>,
     /// Whether REFER, SUBSCRIBE, Replaces and recipient lists are handled.
     pub(crate) serves_conferences: bool,
+    /// The bytes that the traces of all calls may take.
+    pub(crate) trace_size: usize,
 }
 
 impl Default for Settings {
@@ -57,6 +59,7 @@ impl Default for Settings {
             credentials: None,
             dns_servers: Vec::new(),
             serves_conferences: false,
+            trace_size: 0,
         }
     }
 }
@@ -78,6 +81,7 @@ impl fmt::Debug for Settings {
             .field("credentials", &own_user)
             .field("dns_servers", &self.dns_servers)
             .field("serves_conferences", &self.serves_conferences)
+            .field("trace_size", &self.trace_size)
             .finish()
     }
 }

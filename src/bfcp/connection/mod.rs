@@ -21,6 +21,7 @@ use self::tcp::Tcp;
 pub(crate) use self::tls::Tls;
 use self::udp::Udp;
 use super::message::{DecodeError, Message, Version};
+use crate::trace::Trace;
 
 /// Our part in floor control, whoever opens the connection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -94,6 +95,15 @@ impl Connection {
     pub(crate) fn connect(local: IpAddr, remote: SocketAddr, tls: Option<Tls>, side: Side) -> Self {
         let tcp = Tcp::connect(local, remote, tls, side);
         Self(Transport::Tcp(Box::new(tcp)))
+    }
+
+    /// Records all that travels, acknowledgements and repeats included.
+    pub(crate) fn traced(mut self, trace: &Trace) -> Self {
+        match &mut self.0 {
+            Transport::Udp(udp) => udp.trace = trace.clone(),
+            Transport::Tcp(tcp) => tcp.trace = trace.clone(),
+        }
+        self
     }
 
     /// Keeps the transport going until it has an event. Cancel-safe.

@@ -14,15 +14,16 @@ use tokio::time::timeout;
 
 use super::reliable::Reliable;
 use super::{CloseReason, Event, Side, Tls, tls};
-use crate::bfcp::message::Message;
+use crate::bfcp::message::{DISSECTOR, Message};
 use crate::tcp::{self, Closer, Stream};
+use crate::trace::{Ends, Trace};
 
 /// For connecting, and again for the TLS handshake.
 const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
 
 const READ_SIZE: usize = 2048;
 
-type Opened = Result<Box<dyn Stream>, CloseReason>;
+type Opened = Result<(Box<dyn Stream>, Ends), CloseReason>;
 
 enum State {
     Closed,
@@ -42,6 +43,7 @@ pub(super) struct Tcp {
     state: State,
     messages: Reliable,
     closer: Closer,
+    pub(super) trace: Trace,
 }
 
 impl Tcp {
@@ -76,6 +78,7 @@ impl Tcp {
             state,
             messages: Reliable::new(side),
             closer: Closer::default(),
+            trace: Trace::default(),
         }
     }
 
@@ -97,7 +100,10 @@ impl Tcp {
                 (State::Opening(opening), _) => {
                     let event;
                     (self.state, event) = match opening.await {
-                        Ok(stream) => (State::Open(stream), Event::Opened),
+                        Ok((stream, ends)) => {
+                            let stream = self.trace.tap(stream, ends, &DISSECTOR);
+                            (State::Open(stream), Event::Opened)
+                        }
                         Err(reason) => (State::Closed, Event::Closed(reason)),
                     };
                     return event;
@@ -140,11 +146,13 @@ impl Listener {
 
 async fn secure(stream: TcpStream, tls: Option<Tls>) -> Opened {
     stream.set_nodelay(true)?;
+    let ends = Ends::of_connection(&stream, tls.is_some())?;
     let Some(tls) = tls else {
-        return Ok(Box::new(stream));
+        return Ok((Box::new(stream), ends));
     };
     let secured = timeout(OPEN_TIMEOUT, tls.handshake(stream)).await;
-    Ok(Box::new(secured.map_err(|_| CloseReason::Unresponsive)??))
+    let secured = secured.map_err(|_| CloseReason::Unresponsive)??;
+    Ok((Box::new(secured), ends))
 }
 
 /// Writes what the stream takes, and reads until there is a message.

@@ -10,7 +10,8 @@ use tracing::debug;
 
 use super::unreliable::Unreliable;
 use super::{Event, Side};
-use crate::bfcp::message::{MAX_MESSAGE_SIZE, Message, Version};
+use crate::bfcp::message::{DISSECTOR, MAX_MESSAGE_SIZE, Message, Version};
+use crate::trace::{Direction, Ends, Trace, Transport};
 
 pub(super) struct Udp {
     socket: Arc<UdpSocket>,
@@ -19,6 +20,7 @@ pub(super) struct Udp {
     /// The datagram that is being sent, kept here so that a cancellation does not lose it.
     sending: Option<Vec<u8>>,
     buffer: Vec<u8>,
+    pub(super) trace: Trace,
 }
 
 impl Udp {
@@ -34,6 +36,7 @@ impl Udp {
             transactions: Unreliable::new(version, side),
             sending: None,
             buffer: Vec::with_capacity(MAX_MESSAGE_SIZE + 1),
+            trace: Trace::default(),
         }
     }
 
@@ -71,7 +74,22 @@ impl Udp {
             if let Err(error) = self.socket.send_to(datagram, self.remote).await {
                 debug!("cannot send floor control to {}: {error}", self.remote);
             }
+            self.record(Direction::Out, datagram);
             self.sending = None;
+        }
+    }
+
+    /// Not the STUN that keeps a NAT open, which looks like version 0 (RFC 8855 section 6.2.4).
+    fn record(&self, direction: Direction, datagram: &[u8]) {
+        if datagram.first().is_some_and(|first| first >> 5 != 0)
+            && let Ok(local) = self.socket.local_addr()
+        {
+            let ends = Ends {
+                transport: Transport::Udp,
+                local,
+                remote: self.remote,
+            };
+            self.trace.dissect(&DISSECTOR, (direction, ends), datagram);
         }
     }
 
@@ -85,6 +103,7 @@ impl Udp {
                 // Rooms behind one relay share a host, and differ only by their ports.
                 let place = |address: SocketAddr| (address.ip().to_canonical(), address.port());
                 if received.is_ok_and(|(_, sender)| place(sender) == place(self.remote)) {
+                    self.record(Direction::In, &self.buffer);
                     self.transactions.handle_datagram(&self.buffer, Instant::now());
                 }
             }

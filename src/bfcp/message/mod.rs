@@ -1,5 +1,6 @@
 //! Messages, and their form on the wire (RFC 8855 section 5).
 
+mod describe;
 mod header;
 mod read;
 mod registry;
@@ -9,6 +10,7 @@ mod write;
 
 use std::fmt;
 
+pub(super) use self::describe::DISSECTOR;
 pub(crate) use self::header::Version;
 pub(super) use self::header::{HEADER_SIZE, Header, WORD};
 pub(super) use self::read::DecodeError;

@@ -12,6 +12,7 @@ use tokio::net::TcpListener;
 use super::negotiation::{ChannelTerms, Protocol};
 use super::sockets::Sockets;
 use crate::datachannel::Role;
+use crate::trace::{Ends, Transport};
 use tcp::Tcp;
 use udp::Udp;
 
@@ -55,6 +56,19 @@ impl Carrier {
             Carrier::Udp(udp) => Ok(udp.receive().await),
             Carrier::Tcp(tcp) => tcp.receive().await,
         }
+    }
+
+    /// Where the datagrams go now. `None` without a connection.
+    pub fn ends(&self) -> Option<Ends> {
+        let (transport, (local, remote)) = match self {
+            Carrier::Udp(udp) => (Transport::UdpDtlsSctp, udp.addresses()?),
+            Carrier::Tcp(tcp) => (Transport::TcpDtlsSctp, tcp.addresses?),
+        };
+        Some(Ends {
+            transport,
+            local,
+            remote,
+        })
     }
 
     /// Follows the address in a later description. A connection stays where it is (RFC 4145 5.1).

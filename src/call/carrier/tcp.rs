@@ -20,6 +20,8 @@ enum Connection {
 
 pub(in crate::call) struct Tcp {
     connection: Connection,
+    /// Ours and the peer's, once there is a connection.
+    pub(super) addresses: Option<(SocketAddr, SocketAddr)>,
     unsent: BytesMut,
     /// Less than one frame, and one read.
     unread: BytesMut,
@@ -50,6 +52,7 @@ impl Tcp {
     fn new(opening: impl Future<Output = io::Result<TcpStream>> + Send + Sync + 'static) -> Tcp {
         Tcp {
             connection: Connection::Pending(Box::pin(opening)),
+            addresses: None,
             unsent: BytesMut::new(),
             unread: BytesMut::new(),
         }
@@ -81,6 +84,7 @@ impl Tcp {
                 Connection::Pending(opening) => {
                     let stream = opening.await?;
                     stream.set_nodelay(true)?;
+                    self.addresses = stream.local_addr().ok().zip(stream.peer_addr().ok());
                     self.connection = Connection::Open(stream);
                     continue;
                 }

@@ -30,6 +30,12 @@ impl Udp {
         }
     }
 
+    /// Ours, and the peer's.
+    pub(super) fn addresses(&self) -> Option<(SocketAddr, SocketAddr)> {
+        let local = self.socket.local_addr().ok()?;
+        Some((local, self.behind_nat.unwrap_or(self.remote)))
+    }
+
     pub(super) fn redirect(&mut self, remote: SocketAddr) {
         self.behind_nat.take_if(|_| self.remote != remote);
         self.remote = remote;

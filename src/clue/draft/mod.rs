@@ -36,6 +36,13 @@ pub(super) enum Body {
 }
 
 impl Body {
+    pub(super) fn code(&self) -> Option<i16> {
+        match self {
+            Self::Response { code, .. } => Some(*code),
+            _ => None,
+        }
+    }
+
     pub(super) fn kind(&self) -> Kind {
         match self {
             Self::Supported(_) => Kind::Supported,

@@ -4,12 +4,20 @@ use std::fmt::{self, Display};
 
 use bytes::{Buf, Bytes, BytesMut};
 
+use crate::trace::{Dissector, Protocol};
+
 /// The start line and the headers of one message, in bytes.
 pub(super) const MAX_HEAD: usize = 8 * 1024;
 pub(super) const MAX_BODY: usize = 64 * 1024;
 /// The grammar allows 32 characters, which a UUID exceeds.
 const MAX_TRANSACTION_ID: usize = 64;
 const MAX_REASON: usize = 256;
+
+pub(in crate::mediactrl) static DISSECTOR: Dissector = Dissector {
+    protocol: Protocol::Cfw,
+    length: first_length,
+    describe: |bytes| summary(bytes).into(),
+};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Start {
@@ -221,6 +229,30 @@ fn fault(message: Option<&Message>, cause: String, is_fatal: bool) -> Unreadable
         request: request.map(|request| request.transaction.clone()),
         cause,
         is_fatal,
+    }
+}
+
+/// The length of the first message, or of the blank space before it.
+fn first_length(bytes: &[u8]) -> Option<usize> {
+    if let blank @ 1.. = bytes.len() - bytes.trim_ascii_start().len() {
+        return Some(blank);
+    }
+    let head = end_of_head(&bytes[..bytes.len().min(MAX_HEAD)])?;
+    let mut framer = Framer::default();
+    let headed = framer.read_head(&String::from_utf8_lossy(&bytes[..head]));
+    Some(head.saturating_add(headed.map_or(framer.to_skip, |(_, body)| body)))
+}
+
+fn summary(bytes: &[u8]) -> String {
+    let first = bytes.split(|byte| *byte == b'\n').next();
+    match read_start(&String::from_utf8_lossy(first.unwrap_or_default())) {
+        Some(Message {
+            transaction, start, ..
+        }) => match start {
+            Start::Request(method) => format!("{method} ({transaction})"),
+            Start::Response(status) => format!("{status} ({transaction})"),
+        },
+        None => "malformed".to_owned(),
     }
 }
 

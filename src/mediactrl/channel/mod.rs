@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 use bytes::{Bytes, BytesMut};
 
 use super::package::{Denial, Label};
+pub(super) use message::DISSECTOR;
 use message::{Framer, Message, Start, Unreadable};
 use transactions::Transactions;
 

@@ -99,6 +99,7 @@ pub(super) fn spawn(shared: &Arc<Shared>, invite: sip::Incoming) {
 impl Dialog {
     async fn run(mut self) {
         let _ends_on_panic = self.ending.clone().drop_guard();
+        let trace = self.link.trace().clone();
         let (notices, mut notice_queue) = mpsc::channel(NOTICE_QUEUE);
         let client = Client {
             notices,
@@ -128,7 +129,7 @@ impl Dialog {
                 .channel
                 .as_mut()
                 .map_or(&mut nothing, |channel| &mut channel.unsent);
-            let wire_event = self.wire.next_event(&self.shared, unsent);
+            let wire_event = self.wire.next_event(&self.shared, &trace, unsent);
             tokio::select! {
                 biased;
                 () = self.ending.cancelled(), if !self.is_released => self.obey_ending(),
@@ -224,6 +225,8 @@ impl Dialog {
 
     fn lose_connection(&mut self, cause: String, now: Instant) {
         warn!(cause, "the control channel has no connection");
+        let note = format_args!("the control channel has no connection: {cause}");
+        self.link.trace().note(note);
         self.hang_up_connection();
         if self.is_established {
             self.deadline.get_or_insert((now + RECOVERY, cause));

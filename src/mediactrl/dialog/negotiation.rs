@@ -66,6 +66,7 @@ impl Dialog {
                 .for_each(|refusal| self.session.serve(refusal, now)),
             Event::Ended(reason) => {
                 info!(reason = reason.to_string(), "the control channel has ended");
+                self.link.trace().note(reason);
                 self.release();
             }
             Event::Answer(_)

@@ -12,11 +12,13 @@ use tokio::io::{AsyncRead, ReadBuf};
 use tokio::net::TcpListener;
 
 use crate::mediactrl::Shared;
+use crate::mediactrl::channel::DISSECTOR;
 use crate::tcp::{self, Closer, Stream};
+use crate::trace::{Ends, Trace};
 
 const READ_SIZE: usize = 8 * 1024;
 
-type Opening = Pin<Box<dyn Future<Output = io::Result<Box<dyn Stream>>> + Send + Sync>>;
+type Opening = Pin<Box<dyn Future<Output = io::Result<(Box<dyn Stream>, Ends)>> + Send + Sync>>;
 
 #[derive(Default)]
 enum State {
@@ -58,7 +60,8 @@ impl Wire {
         self.state = State::Opening(Box::pin(async move {
             let stream = tcp::dial(local, remote).await?;
             stream.set_nodelay(true)?;
-            Ok(match is_tls {
+            let ends = Ends::of_connection(&stream, is_tls)?;
+            let stream = match is_tls {
                 true => Box::new(
                     shared
                         .connector
@@ -66,7 +69,8 @@ impl Wire {
                         .await?,
                 ),
                 false => Box::new(stream) as Box<dyn Stream>,
-            })
+            };
+            Ok((stream, ends))
         }));
     }
 
@@ -77,7 +81,12 @@ impl Wire {
     }
 
     /// Writes from `unsent` meanwhile. Cancel-safe.
-    pub async fn next_event(&mut self, shared: &Shared, unsent: &mut BytesMut) -> Event {
+    pub async fn next_event(
+        &mut self,
+        shared: &Shared,
+        trace: &Trace,
+        unsent: &mut BytesMut,
+    ) -> Event {
         loop {
             let event = match (&mut self.state, &self.listener) {
                 (State::Closed, None) => pending().await,
@@ -86,15 +95,17 @@ impl Wire {
                     let acceptor = shared.acceptor.clone().filter(|_| *is_tls);
                     self.state = State::Opening(Box::pin(async move {
                         stream.set_nodelay(true)?;
-                        Ok(match acceptor {
+                        let ends = Ends::of_connection(&stream, acceptor.is_some())?;
+                        let stream = match acceptor {
                             Some(acceptor) => Box::new(acceptor.accept(stream).await?),
                             None => Box::new(stream) as Box<dyn Stream>,
-                        })
+                        };
+                        Ok((stream, ends))
                     }));
                     continue;
                 }
-                (State::Opening(opening), _) => opening.await.map(|stream| {
-                    self.state = State::Open(stream);
+                (State::Opening(opening), _) => opening.await.map(|(stream, ends)| {
+                    self.state = State::Open(trace.tap(stream, ends, &DISSECTOR));
                     Event::Opened
                 }),
                 (State::Open(stream), _) => exchange(stream, unsent).await.map(Event::Bytes),

@@ -8,7 +8,7 @@ use super::{Headers, RESOURCE_LISTS, Refusal, SDP};
 const MAX_PARTS: usize = 16;
 
 /// A body that holds no others.
-#[derive(Debug)]
+#[cfg_attr(test, derive(Debug))]
 pub(in crate::sip) struct Part<'a> {
     /// In lower case, and empty if none is stated.
     pub(in crate::sip) media_type: String,

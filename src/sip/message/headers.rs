@@ -8,9 +8,10 @@ use rsipstack::sip::{Header, typed::Via};
 use super::address::NameAddr;
 use super::text::{split, split_once};
 use crate::sip::Method;
+use crate::trace::Withheld;
 
 /// Header fields in their order. Content-Length is not among them: it follows from the body.
-#[derive(Debug, Clone, Default)]
+#[derive(Clone, Default)]
 pub(in crate::sip) struct Headers(Vec<Header>);
 
 impl Headers {
@@ -105,13 +106,18 @@ impl Headers {
     }
 
     pub(in crate::sip) fn set_sequence(&mut self, sequence: u32) {
-        let method = self.cseq().map_or("", |(_, method)| method).to_owned();
+        let method = self.method_name().to_owned();
         self.edit("CSeq", |_| format!("{sequence} {method}"));
     }
 
     /// The method in CSeq, if it is a known one.
     pub(in crate::sip) fn method(&self) -> Option<Method> {
         self.cseq()?.1.parse().ok()
+    }
+
+    /// The method in CSeq, as it is written.
+    pub(in crate::sip) fn method_name(&self) -> &str {
+        self.cseq().map_or("", |(_, method)| method)
     }
 
     pub(in crate::sip) fn top_via(&self) -> Option<Via> {
@@ -128,6 +134,12 @@ impl Headers {
 
 fn is_named(field: &Header, name: &str) -> bool {
     field.name().eq_ignore_ascii_case(name)
+}
+
+impl fmt::Debug for Headers {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Withheld(self.to_string().as_bytes()).fmt(formatter)
+    }
 }
 
 impl fmt::Display for Headers {

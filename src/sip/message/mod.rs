@@ -9,15 +9,19 @@ mod refusal;
 mod tests;
 mod text;
 
+use std::fmt;
 use std::time::Duration;
 
 use rsipstack::sip::StatusCode;
 
 use super::Method;
+use crate::trace::Withheld;
 pub(super) use address::{NameAddr, Uri, escape_user, parse_host, unescape};
 pub(super) use body::Part;
 pub(super) use headers::Headers;
-pub(super) use parse::{Frame, Framer, MAX_MESSAGE_SIZE, Malformed, Message, parse};
+pub(super) use parse::{
+    Frame, Framer, MAX_IDENTIFIER, MAX_MESSAGE_SIZE, Malformed, Message, parse,
+};
 pub(super) use refusal::Refusal;
 pub(super) use text::{parameter, quote, quote_whole, seconds, split, token, unquote};
 
@@ -30,7 +34,7 @@ pub(super) const CHARGING_VECTOR: &str = "P-Charging-Vector";
 pub(super) const MISCELLANEOUS_WARNING: u16 = 399;
 
 /// A request. One that [`parse`] returns has a valid Via, From, To, Call-ID and CSeq.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub(crate) struct Request {
     pub(super) method: Method,
     pub(super) uri: String,
@@ -111,8 +115,14 @@ impl Request {
     }
 }
 
+impl fmt::Debug for Request {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Withheld(&self.to_bytes()).fmt(formatter)
+    }
+}
+
 /// A response. One that [`parse`] returns has a valid Via, From, To, Call-ID and CSeq.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub(crate) struct Response {
     pub(super) status: u16,
     pub(super) phrase: String,
@@ -189,6 +199,12 @@ impl Response {
     }
 }
 
+impl fmt::Debug for Response {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Withheld(&self.to_bytes()).fmt(formatter)
+    }
+}
+
 fn sdp<'a>(headers: &Headers, body: &'a str) -> Option<&'a str> {
     let parts = body::parts(headers, body).ok()?;
     parts
@@ -200,36 +216,6 @@ fn sdp<'a>(headers: &Headers, body: &'a str) -> Option<&'a str> {
 /// The usual reason phrase of a status.
 pub(super) fn phrase(status: u16) -> String {
     StatusCode::from(status).text().to_owned()
-}
-
-/// A message as a log may show it: without the digests from which a password could be guessed,
-/// and without the keys of SRTP.
-pub(super) fn for_log(message: &[u8]) -> String {
-    let mut shown = String::new();
-    let mut is_secret = false;
-    for line in String::from_utf8_lossy(message).split_inclusive('\n') {
-        let is_folded = line.starts_with([' ', '\t']);
-        let name = line.split(':').next().unwrap_or_default().trim();
-        if !is_folded {
-            is_secret = name.to_ascii_lowercase().ends_with("authorization");
-        }
-        match (is_secret, is_folded) {
-            (false, _) => shown.push_str(&without_keys(line)),
-            (true, false) => shown.push_str(&format!("{name}: (withheld)\r\n")),
-            (true, true) => {}
-        }
-    }
-    shown
-}
-
-/// The keys of `a=crypto` follow `inline:` (RFC 4568 9.2), also within `a=acap`.
-fn without_keys(line: &str) -> String {
-    const METHOD: &str = "inline:";
-    match line.to_ascii_lowercase().find(METHOD) {
-        Some(place) => format!("{}(withheld)\r\n", &line[..place + METHOD.len()]),
-        None if line.starts_with("k=") => "k=(withheld)\r\n".to_owned(),
-        None => line.to_owned(),
-    }
 }
 
 fn write(start: &str, headers: &Headers, body: &str) -> Vec<u8> {

@@ -12,7 +12,7 @@ const MAX_HEADERS: usize = 256;
 /// The most proxies in a route set.
 const MAX_ROUTES: usize = 32;
 /// The most bytes in each of the values by which transactions and dialogs are looked up.
-const MAX_IDENTIFIER: usize = 1024;
+pub(in crate::sip) const MAX_IDENTIFIER: usize = 1024;
 const BLANK_LINE: &[u8] = b"\r\n\r\n";
 
 #[derive(Debug)]
@@ -205,7 +205,8 @@ fn read_status_line(line: &str) -> Result<(u16, String), Fault> {
 }
 
 /// One unit of a stream.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(PartialEq, Eq)]
+#[cfg_attr(test, derive(Debug))]
 pub(in crate::sip) enum Frame {
     /// The keep-alive of RFC 5626 4.4.1.
     Ping,
@@ -215,7 +216,7 @@ pub(in crate::sip) enum Frame {
 }
 
 /// Cuts a stream into frames.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub(in crate::sip) struct Framer {
     pub(in crate::sip) buffer: BytesMut,
     /// How much of the buffer is known to hold no blank line.

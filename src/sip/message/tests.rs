@@ -206,18 +206,12 @@ fn a_broken_or_crowded_multipart_body_names_its_fault() {
 }
 
 #[test]
-fn a_log_shows_no_digest() {
-    let message =
-        b"A: 1\r\nauthorization : Digest a,\r\n b\r\nProxy-Authorization: c\r\nB: 2\r\n 3";
-    let shown =
-        "A: 1\r\nauthorization: (withheld)\r\nProxy-Authorization: (withheld)\r\nB: 2\r\n 3";
-    assert_eq!(for_log(message), shown);
-}
-
-#[test]
-fn a_log_shows_no_media_key() {
-    let message =
-        b"a=crypto:1 S inline:key|2^20\r\na=acap:1 crypto:1 S INLINE:key\nk=clear:key\r\n";
-    let shown = "a=crypto:1 S inline:(withheld)\r\na=acap:1 crypto:1 S INLINE:(withheld)\r\nk=(withheld)\r\n";
-    assert_eq!(for_log(message), shown);
+fn debugging_output_shows_no_secret() {
+    let sdp = "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:sesame\r\n";
+    let request = Request::new(Method::Invite, "sip:a:sesame@192.0.2.1")
+        .with("Authorization", "Digest response=sesame")
+        .with_sdp(sdp.to_owned());
+    let response = Response::to(&request.headers, 200).with_sdp(sdp.to_owned());
+    let shown = format!("{request:?} {response:?} {:?}", request.headers);
+    assert!(shown.contains("SHA1_80") && !shown.contains("sesame"));
 }

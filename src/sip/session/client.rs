@@ -19,7 +19,7 @@ pub(super) const RING_LIMIT: Duration = Duration::from_secs(180);
 const MAX_FORKS: usize = 16;
 
 /// An INVITE of ours that has had no final response.
-#[derive(Debug)]
+#[cfg_attr(test, derive(Debug))]
 pub(super) struct ClientInvite {
     request: Request,
     next_hop: String,
@@ -33,7 +33,8 @@ pub(super) struct ClientInvite {
     give_up_at: Instant,
 }
 
-#[derive(Debug, Default)]
+#[derive(Default)]
+#[cfg_attr(test, derive(Debug))]
 struct Fork {
     rseq: Option<u32>,
     /// SDP from a provisional response, which stands in if the 2xx has none.

@@ -52,8 +52,9 @@ pub(crate) enum Output {
     Response(Response),
 }
 
-/// What a session tells its user.
-#[derive(Debug, Clone, PartialEq, Eq)]
+/// What a session tells its user. SDP has keys, so only tests can print one.
+#[derive(Clone, PartialEq, Eq)]
+#[cfg_attr(test, derive(Debug))]
 pub(crate) enum Event {
     /// The peer's offer. Call `answer` or `refuse_offer` at once.
     Offer(String),

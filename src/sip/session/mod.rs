@@ -56,7 +56,7 @@ enum Phase {
 ///
 /// After any call that takes `&mut self`, drain [`Self::poll_event`] and [`Self::poll_output`].
 /// Each input adds a few items at most, which is what bounds the two queues.
-#[derive(Debug)]
+#[cfg_attr(test, derive(Debug))]
 pub(crate) struct Session {
     dialog: Dialog,
     role: Role,

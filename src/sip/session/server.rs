@@ -50,7 +50,7 @@ enum Progress {
 }
 
 /// An INVITE that has had no final response.
-#[derive(Debug)]
+#[cfg_attr(test, derive(Debug))]
 pub(super) struct ServerInvite {
     request: Request,
     /// Our answer or offer, until a response carries it.

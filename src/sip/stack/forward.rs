@@ -9,6 +9,7 @@ use tokio::sync::mpsc;
 
 use super::Shared;
 use super::link::LinkId;
+use super::monitor;
 use super::path::Path;
 use super::router::Command;
 use crate::sip::message::Request;
@@ -145,6 +146,7 @@ impl Forwarder {
                 Ok(flow) => break flow,
                 Err(error) if has_more(&self.path, number) => {
                     tracing::debug!(%error, method = %request.method, "trying the next server");
+                    monitor::unsent(&self.shared.traces, &request, &error);
                     self.path.turn_from(None);
                     number += 1;
                 }
@@ -172,6 +174,7 @@ impl Forwarder {
     }
 
     fn unsent(&self, request: &Request, error: &Error) -> Command {
+        monitor::unsent(&self.shared.traces, request, error);
         Command::Deliver(self.id.clone(), Input::unanswered(request, 503, error))
     }
 }

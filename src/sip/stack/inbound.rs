@@ -4,18 +4,16 @@ use std::hash::BuildHasher;
 use std::time::Instant;
 
 use super::link::LinkId;
-use super::metrics::Direction;
 use super::path::{Arrival, Path};
 use super::router::Router;
 use super::servers::ServerEntry;
 use super::{INCOMING_QUEUE, Incoming, Link, new_tag, screen};
 use crate::sip::identity::Standing;
-use crate::sip::message::{
-    CHARGING_VECTOR, Headers, Malformed, Refusal, Request, Response, Uri, for_log,
-};
+use crate::sip::message::{CHARGING_VECTOR, Headers, Malformed, Refusal, Request, Response, Uri};
 use crate::sip::transaction::{ServerKey, ServerTransaction};
 use crate::sip::transport::{Flow, Hop, Protocol, is_sips};
 use crate::sip::{Input, Method, Origin};
+use crate::trace::Direction;
 
 /// With this many dialogs, a request for another is refused with 503.
 const MAX_DIALOGS: usize = 16_384;
@@ -275,11 +273,8 @@ impl Router {
     }
 
     fn transmit_response(&self, response: &Response, flow: &Flow) {
-        let (bytes, peer) = (response.to_bytes(), flow.peer);
-        tracing::trace!(%peer, message = ?for_log(&bytes), "sending");
-        let method = response.headers.method();
-        self.metrics
-            .response(Direction::Out, method, response.status);
+        let bytes = response.to_bytes();
+        (self.monitor).response((Direction::Out, flow), response, &bytes);
         if flow.is_closed()
             && let Some(via) = response.headers.top_via()
         {
@@ -288,6 +283,8 @@ impl Router {
                 .send_anew(flow, &Hop::of_via(&via), bytes);
         } else if let Err(error) = flow.send(bytes) {
             tracing::debug!(%error, "cannot send a response");
+            let trace = self.shared.traces.of(response.headers.call_id());
+            trace.note(format_args!("cannot send {}: {error}", response.status));
         }
     }
 }

@@ -9,6 +9,7 @@ use super::Shared;
 use super::forward::forward;
 use super::path::{Arrival, Path};
 use crate::sip::{Input, Output};
+use crate::trace::{Live, Trace};
 
 /// Inputs that wait for a session, and outputs that wait for a name or a connection.
 const QUEUE: usize = 64;
@@ -28,6 +29,7 @@ pub(super) struct LinkEntry {
     /// Whether the dialog began with a trusted address.
     pub(super) is_trusted: bool,
     arrivals: watch::Sender<Option<Arrival>>,
+    _trace: Live,
 }
 
 impl LinkEntry {
@@ -47,6 +49,7 @@ pub(crate) struct Link {
     outputs: mpsc::Sender<Output>,
     local: SocketAddr,
     peer: IpAddr,
+    trace: Trace,
 }
 
 impl Link {
@@ -63,11 +66,13 @@ impl Link {
             outputs,
             local: path.local,
             peer,
+            trace: shared.traces.of(&id.call_id),
         };
         let entry = LinkEntry {
             inbox,
             is_trusted: shared.trusts(peer),
             arrivals: path.arrivals.clone(),
+            _trace: link.trace.keep_live(),
         };
         shared
             .link_tasks
@@ -98,5 +103,10 @@ impl Link {
     /// The hop that the first request came from, or goes to first.
     pub(crate) fn peer_ip(&self) -> IpAddr {
         self.peer
+    }
+
+    /// For the call's other protocols to add to.
+    pub(crate) fn trace(&self) -> &Trace {
+        &self.trace
     }
 }

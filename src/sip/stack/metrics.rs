@@ -3,12 +3,7 @@
 use prometheus::{IntCounterVec, Opts, Registry};
 
 use crate::sip::{Error, Method};
-
-#[derive(Debug, Clone, Copy)]
-pub(super) enum Direction {
-    In,
-    Out,
-}
+use crate::trace::Direction;
 
 pub(super) struct Metrics(IntCounterVec);
 

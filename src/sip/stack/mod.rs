@@ -6,6 +6,7 @@ mod inbound;
 mod incoming;
 mod link;
 mod metrics;
+mod monitor;
 mod outbound;
 mod path;
 mod register;
@@ -32,6 +33,7 @@ use super::digest::{Authorizer, Credentials, Gate};
 use super::message::parse_host;
 use super::transport::{Protocol, Transport};
 use super::{Error, Settings};
+use crate::trace::Traces;
 pub(crate) use dial::Dialing;
 pub(crate) use incoming::Incoming;
 pub(crate) use link::Link;
@@ -59,6 +61,7 @@ struct Shared {
     commands: mpsc::Sender<Command>,
     link_tasks: TaskTracker,
     draining: CancellationToken,
+    traces: Traces,
 }
 
 impl Shared {
@@ -120,6 +123,7 @@ impl Stack {
             commands,
             link_tasks: TaskTracker::new(),
             draining: CancellationToken::new(),
+            traces: Traces::new(settings.trace_size),
         });
         let router = Router::new(shared.clone(), metrics, gate, incoming);
         tokio::spawn(router.run(packets, command_queue));
@@ -129,6 +133,10 @@ impl Stack {
     /// Whether an address is in a trusted network.
     pub(crate) fn trusts(&self, peer: IpAddr) -> bool {
         self.0.trusts(peer)
+    }
+
+    pub(crate) fn traces(&self) -> &Traces {
+        &self.0.traces
     }
 
     /// The bound addresses of UDP and TCP, in the order in which they were given.

@@ -5,13 +5,14 @@ use std::time::Instant;
 
 use super::forward::{Attempt, Fallback};
 use super::link::LinkId;
-use super::metrics::Direction;
+use super::monitor;
 use super::path::Arrival;
 use super::router::Router;
-use crate::sip::message::{CHARGING_VECTOR, Request, Response, for_log};
+use crate::sip::message::{CHARGING_VECTOR, Request, Response};
 use crate::sip::transaction::{ClientAction, ClientKey, ClientTransaction, MAX_TRANSACTIONS};
 use crate::sip::transport::Flow;
 use crate::sip::{Error, Input, Method};
+use crate::trace::Direction;
 
 pub(super) struct ClientEntry {
     transaction: ClientTransaction,
@@ -190,10 +191,10 @@ impl Router {
     }
 
     fn transmit_request(&self, request: &Request, flow: &Flow) -> Result<(), Error> {
-        let (bytes, peer) = (request.to_bytes(), flow.peer);
-        tracing::trace!(%peer, message = ?for_log(&bytes), "sending");
-        flow.send(bytes)?;
-        self.metrics.request(Direction::Out, request.method);
+        let bytes = request.to_bytes();
+        let sent = flow.send(bytes.clone());
+        sent.inspect_err(|error| monitor::unsent(&self.shared.traces, request, error))?;
+        (self.monitor).request((Direction::Out, flow), request, &bytes);
         Ok(())
     }
 }

@@ -9,15 +9,17 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::forward::Attempt;
 use super::link::{LinkEntry, LinkId, RESERVED_INPUTS};
-use super::metrics::{Direction, Metrics};
+use super::metrics::Metrics;
+use super::monitor::Monitor;
 use super::outbound::ClientEntry;
 use super::servers::Servers;
 use super::{Incoming, Shared, sleep_until};
 use crate::sip::Input;
 use crate::sip::digest::Gate;
-use crate::sip::message::{Message, Request, Response, for_log, parse};
+use crate::sip::message::{Message, Request, Response, parse};
 use crate::sip::transaction::{ClientKey, Table};
 use crate::sip::transport::{Flow, Packet};
+use crate::trace::Direction;
 
 pub(super) enum Command {
     Register(LinkId, LinkEntry),
@@ -34,7 +36,7 @@ pub(super) enum Command {
 
 pub(super) struct Router {
     pub(super) shared: Arc<Shared>,
-    pub(super) metrics: Metrics,
+    pub(super) monitor: Monitor,
     pub(super) gate: Gate,
     pub(super) incoming: mpsc::Sender<Incoming>,
     pub(super) links: HashMap<LinkId, LinkEntry>,
@@ -52,8 +54,8 @@ impl Router {
         incoming: mpsc::Sender<Incoming>,
     ) -> Self {
         Self {
+            monitor: Monitor::new(metrics, shared.traces.clone()),
             shared,
-            metrics,
             gate,
             incoming,
             links: HashMap::new(),
@@ -97,21 +99,18 @@ impl Router {
     }
 
     fn on_message(&mut self, bytes: &[u8], flow: Flow, now: Instant) {
-        let peer = flow.peer;
-        tracing::trace!(%peer, message = ?for_log(bytes), "received");
+        let (peer, way) = (flow.peer, (Direction::In, &flow));
         match parse(bytes) {
             Ok(Message::Request(request)) => {
-                self.metrics.request(Direction::In, request.method);
+                self.monitor.request(way, &request, bytes);
                 self.on_request(request, flow, now);
             }
             Ok(Message::Response(response)) => {
-                let method = response.headers.method();
-                self.metrics
-                    .response(Direction::In, method, response.status);
+                self.monitor.response(way, &response, bytes);
                 self.on_response(response, flow, now);
             }
             Err(malformed) => {
-                self.metrics.malformed();
+                self.monitor.malformed(&flow, &malformed, bytes);
                 tracing::debug!(%peer, cause = ?malformed.cause, "unusable SIP message");
                 self.on_malformed(malformed, flow);
             }

@@ -26,7 +26,7 @@ pub(super) enum Carrier {
 pub(in crate::sip) struct Flow {
     pub(super) carrier: Carrier,
     /// Where we listen, which may be a wildcard.
-    pub(super) local: SocketAddr,
+    pub(in crate::sip) local: SocketAddr,
     pub(in crate::sip) peer: SocketAddr,
 }
 
