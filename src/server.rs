@@ -6,8 +6,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
-use prometheus::Registry;
+use prometheus::{PullingGauge, Registry};
 use tokio::net::TcpListener;
+use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 use tracing::{info, warn};
@@ -76,6 +77,7 @@ impl Server {
         registry.register(Box::new(
             prometheus::process_collector::ProcessCollector::for_self(),
         ))?;
+        registry.register(Box::new(task_gauge()?))?;
         let http = TcpListener::bind(config.http).await;
         let http = http.with_context(|| format!("cannot listen for HTTP on {}", config.http))?;
         let http_address = http.local_addr()?;
@@ -153,6 +155,12 @@ impl Server {
         self.sip.shutdown().await;
         outcome.map_err(ServerError)
     }
+}
+
+fn task_gauge() -> prometheus::Result<PullingGauge> {
+    let runtime = Handle::current().metrics();
+    let tasks = Box::new(move || runtime.num_alive_tasks() as f64);
+    PullingGauge::new("clue_focus_tasks", "Tasks that are alive.", tasks)
 }
 
 impl fmt::Debug for Server {

@@ -89,6 +89,7 @@ async def test_metrics_follow_the_calls(focus, lab):
         metrics = await focus.metrics()
         assert all(name.startswith(("clue_focus_", "process_")) for name in metrics)
         assert metrics["clue_focus_participants"] == count
+        assert metrics["clue_focus_rtp_ports"] == 2 * count
 
     await participants(0)
     phones = [await lab.phone(name).join() for name in ("First", "Second")]

@@ -28,6 +28,7 @@ impl Equipment {
         let options = Opts::new("clue_focus_clue_messages_total", help);
         let clue_messages = IntCounterVec::new(options, &["direction", "message"])?;
         registry.register(Box::new(clue_messages.clone()))?;
+        registry.register(Box::new(ports.gauge()?))?;
         Ok(Equipment {
             ports,
             identity: Identity::generate()?,

@@ -3,7 +3,10 @@
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, TcpListener, UdpSocket};
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+
+use prometheus::PullingGauge;
 
 use super::Monitor;
 use super::socket::BatchSocket;
@@ -14,6 +17,8 @@ use super::socket::BatchSocket;
 pub(crate) struct PortPool {
     range: RangeInclusive<u16>,
     cursor: AtomicUsize,
+    /// Each pair that is open holds a clone.
+    lease: Arc<()>,
 }
 
 /// The sockets of one m-line: RTP on an even port and RTCP on the next (RFC 3550 section 11).
@@ -23,6 +28,7 @@ pub(crate) struct RtpSockets {
     pub(super) rtcp: BatchSocket,
     port: u16,
     pub(super) monitor: Monitor,
+    _lease: Arc<()>,
 }
 
 impl RtpSockets {
@@ -43,7 +49,15 @@ impl PortPool {
             // Binding port 0 would yield a port outside the range.
             range: *range.start().max(&1)..=*range.end(),
             cursor: AtomicUsize::new(0),
+            lease: Arc::new(()),
         }
+    }
+
+    pub(crate) fn gauge(&self) -> prometheus::Result<PullingGauge> {
+        let lease = Arc::downgrade(&self.lease);
+        let ports = move || 2.0 * lease.strong_count().saturating_sub(1) as f64;
+        let help = "UDP ports that RTP and RTCP hold.";
+        PullingGauge::new("clue_focus_rtp_ports", help, Box::new(ports))
     }
 
     /// Binds the next free pair of ports.
@@ -59,6 +73,7 @@ impl PortPool {
                 rtcp: BatchSocket::new(rtcp)?,
                 port,
                 monitor: Monitor::default(),
+                _lease: self.lease.clone(),
             })
         })
     }
