@@ -10,7 +10,7 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
 use super::problem::Problem;
-use super::{HEALTH, READINESS};
+use super::{HEALTH, READINESS, console};
 use crate::config::Token;
 use crate::focus::Focus;
 
@@ -22,6 +22,7 @@ pub(super) async fn admit(
     let config = focus.config();
     let verdict = match (&config.admin_token, &config.read_token) {
         _ if [HEALTH, READINESS].contains(&request.uri().path()) => Ok(()),
+        _ if console::is_public(request.uri().path()) => Ok(()),
         (None, None) => check_site(request.headers()),
         (admin, reader) => check_bearer(&request, admin.as_ref(), reader.as_ref()),
     };

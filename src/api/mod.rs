@@ -3,6 +3,7 @@
 mod advertisement;
 mod calls;
 mod conferences;
+mod console;
 mod events;
 mod floor;
 mod guard;
@@ -89,6 +90,7 @@ fn router(focus: Arc<Focus>, registry: Registry) -> Router {
     openapi::complete(&mut document);
     router
         .route("/openapi.json", get(Json(document)))
+        .merge(console::routes())
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such route"))
         .method_not_allowed_fallback(async || {
             Problem::new(

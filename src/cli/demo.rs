@@ -51,6 +51,7 @@ pub(super) async fn run(arguments: Arguments) -> anyhow::Result<()> {
     let http = reachable(server.http_address());
     let greeting = format!(
         "Three rooms meet at {uri}, and speak in turn. Ctrl-C ends the demo.\n  \
+         console       {scheme}://{http}/#/conferences/{CONFERENCE}\n  \
          participants  {scheme}://{http}/api/v1/conferences/{CONFERENCE}/participants\n  \
          metrics       {scheme}://{http}/metrics\n  \
          join in       clue-focus endpoint {uri} --name Guest --choose grid --save received\n"
