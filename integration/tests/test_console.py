@@ -49,8 +49,10 @@ async def test_a_live_demo_is_followed_from_its_picture_to_a_message_by_keyboard
         printed = await eventually(lambda: re.search(r"console +(\S+)", focus.process.output))
         await page.goto(printed[1])
         await expect(page.get_by_role("heading", level=1)).to_have_text("Three test rooms")
-        for room in ("one-screen", "three-screens"):
-            await expect(row_of(page, room).get_by_role("img", name="speaking")).to_be_visible()
+        rows = region(page, "Participants").get_by_role("listitem")
+        speaker = rows.filter(has=page.get_by_role("img", name="speaking")).get_by_role("link")
+        first = await speaker.first.inner_text()
+        await expect(speaker.filter(has_not_text=first).first).to_be_visible()
 
         # Each room is drawn with its cameras in their order, and its screens name their sources.
         wide = page.locator(".site").filter(has=link(page, "three-screens"))

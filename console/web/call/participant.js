@@ -17,6 +17,9 @@ import { verdictOnParticipant } from "./verdict.js";
 
 const TABS = { signalling: "Signalling", streams: "Streams", clue: "CLUE", sdp: "SDP" };
 
+/** IDs of participants begin again with each run of a conference, so only this names the call. */
+let lastSeen = { conference: "", id: "", callId: /** @type {string | null} */ (null) };
+
 /**
  * @param {URLSearchParams} options
  * @param {string} conference
@@ -35,6 +38,7 @@ export function participantPage(options, conference, id) {
       : { title: "Participant", content: loaded(list, () => null) };
   }
 
+  lastSeen = { conference, id, callId: who.call_id };
   const route = base + path`/participants/${id}`;
   poll(route, 1000);
   /** @type {Reading<Api.Participant>} */
@@ -80,10 +84,16 @@ export function participantPage(options, conference, id) {
  */
 function departed(conference, id) {
   const calls = readCalls({ conference, limit: 200 });
-  const record = calls.data?.items.find((call) => call.participant === id);
+  const callId = lastSeen.conference === conference && lastSeen.id === id && lastSeen.callId;
+  const record = calls.data?.items.find((call) =>
+    callId ? call.call_id === callId : call.participant === id,
+  );
   if (record) return recordPage(record);
   const back = h("a", { href: path`#/conferences/${conference}` }, "Go to the conference");
-  const content = loaded(calls, () => empty("phone", "This participant is not here", back));
+  const state = callId
+    ? "The call has ended, and has no record yet"
+    : "This participant is not here";
+  const content = loaded(calls, () => empty("phone", state, back));
   return { title: "Participant", content };
 }
 

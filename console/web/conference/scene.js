@@ -12,6 +12,8 @@ const HEIGHT = 150;
 const LEAST_WIDTH = 4800;
 const MAX_CAPTURES = 32;
 const LETTER_WIDTH = 6.2;
+const LABEL = 16;
+const LEAST_HEIGHT = 22;
 
 /** @param {Api.Capture} capture */
 function cornersOf({ area }) {
@@ -95,28 +97,51 @@ function floor(half) {
 }
 
 /**
- * Areas, the narrowest first. One that covers another is in a higher layer, and is drawn around it.
+ * @typedef {object} Frame
+ * @property {Api.Capture[]} captures those that have this very area
+ * @property {Spot[]} corners clockwise from the top left
+ * @property {boolean} isOuter it covers another, and is drawn around it
+ */
+
+/** @param {Spot[]} corners */
+function boundsOf(corners) {
+  const [xs, ys] = [corners.map(([x]) => x), corners.map(([, y]) => y)];
+  const [left, right] = [Math.min(...xs), Math.max(...xs)];
+  return { left, right, width: right - left, top: Math.min(...ys), bottom: Math.max(...ys) };
+}
+
+/**
+ * The areas, the smallest first, each grown until its label has room.
  * @param {Api.Capture[]} captures
  * @param {Projection} project
  */
-function layered(captures, project) {
-  const areas = captures
-    .filter((capture) => capture.area)
-    .map((capture) => {
-      const corners = cornersOf(capture).map(project);
-      const xs = corners.map(([x]) => x);
-      return { capture, corners, left: Math.min(...xs), right: Math.max(...xs), layer: 0 };
-    });
-  const width = (/** @type {(typeof areas)[0]} */ area) => Math.round(area.right - area.left);
-  areas.sort((a, b) => width(a) - width(b));
-  areas.forEach((area, index) => {
-    const covered = areas.slice(0, index).filter((other) => {
-      const overlap = Math.min(area.right, other.right) - Math.max(area.left, other.left);
-      return overlap > width(other) / 2;
-    });
-    area.layer = Math.max(-1, ...covered.map((other) => other.layer)) + 1;
+function framesOf(captures, project) {
+  const alike = Map.groupBy(
+    captures.filter((capture) => capture.area),
+    (capture) => outline(cornersOf(capture).map(project)),
+  );
+  const areas = [...alike.values()].map((same) => {
+    const corners = cornersOf(same[0]).map(project);
+    return { same, corners, ...boundsOf(corners) };
   });
-  return areas;
+  areas.sort((a, b) => Math.round(a.width - b.width) || b.top - a.top);
+
+  /** @type {Frame[]} */
+  const frames = [];
+  for (const { same, corners, left, right, top, bottom } of areas) {
+    const covered = frames
+      .map((frame) => boundsOf(frame.corners))
+      .filter((it) => Math.min(right, it.right) - Math.max(left, it.left) > it.width / 2);
+    const highest = Math.min(top, bottom - LEAST_HEIGHT, ...covered.map((it) => it.top - LABEL));
+    const margin = covered.length ? 3 : -1;
+    /** @type {Spot[]} */
+    const grown = corners.map(([x, y], index) => [
+      x + (x < (left + right) / 2 ? -margin : margin),
+      y + (index < 2 ? highest - top : margin),
+    ]);
+    frames.push({ captures: same, corners: grown, isOuter: covered.length > 0 });
+  }
+  return frames;
 }
 
 /**
@@ -130,27 +155,23 @@ function shortened(text, width) {
 }
 
 /**
- * @param {ReturnType<typeof layered>[0]} area
+ * @param {Frame} frame
  * @param {Projection} project
- * @param {boolean} isUsed
+ * @param {(capture: string) => boolean} isUsed
  */
-function drawArea({ capture, corners, left, right, layer }, project, isUsed) {
-  const [margin, rise] = layer ? [layer * 3, layer * 16] : [-1, 0];
-  /** @type {Spot[]} */
-  const frame = corners.map(([x, y], index) => [
-    x + (x < (left + right) / 2 ? -margin : margin),
-    y + (index < 2 ? -rise : margin),
-  ]);
-  const [top, bottom] = [(frame[0][1] + frame[1][1]) / 2, (frame[2][1] + frame[3][1]) / 2];
-  const label = { x: (left + right) / 2, y: layer ? top + 8.5 : (top + bottom) / 2 };
-  const beam = capture.point && [project(capture.point), frame[2], frame[3]];
+function drawFrame({ captures, corners, isOuter }, project, isUsed) {
+  const { left, width, top, bottom } = boundsOf(corners);
+  const ids = captures.map(({ id }) => id);
+  const label = { x: left + width / 2, y: isOuter ? top + LABEL / 2 : (top + bottom) / 2 };
+  const beams = captures.map(({ point }) => point && [project(point), corners[2], corners[3]]);
+  const described = captures.map((it) => [it.id, ...it.descriptions.map(({ text }) => text)]);
   return h(
     "g.capture",
-    { key: capture.id, "data-used": isUsed, "data-outer": layer > 0 },
-    h("title", [capture.id, ...capture.descriptions.map(({ text }) => text)].join(": ")),
-    beam && h("polygon.beam", { points: outline(beam) }),
-    h("polygon.area", { points: outline(frame) }),
-    h("text", label, shortened(capture.id, right - left)),
+    { key: ids[0], "data-used": ids.some(isUsed), "data-outer": isOuter },
+    h("title", described.map((words) => words.join(": ")).join("\n")),
+    beams.map((beam) => beam && h("polygon.beam", { points: outline(beam) })),
+    h("polygon.area", { points: outline(corners) }),
+    h("text", label, shortened(ids.join(", "), width)),
   );
 }
 
@@ -186,11 +207,11 @@ export function drawScene({ scene, captures }, isUsed) {
   const points = captures.flatMap(pointsOf);
   const isMetric = scene.scale === "mm";
   const project = fit(points, isMetric);
-  const areas = layered(captures, project);
+  const frames = framesOf(captures, project);
   const [width, depth] = [extent(points, "x").size, extent(points, "y").size];
   const metres = (/** @type {number} */ length) => (length / 1000).toFixed(1);
   const size = isMetric ? `${metres(width)} × ${metres(depth)} m` : "not to scale";
-  const top = Math.min(0, 24 - 16 * Math.max(0, ...areas.map(({ layer }) => layer)));
+  const top = Math.min(0, ...frames.map(({ corners }) => boundsOf(corners).top - 10));
   const half = 0.5 * (isMetric ? Math.min(width / LEAST_WIDTH, 1) : 1) + 0.055;
   const [left] = perspective(-half, -0.12, 0);
   const viewBox = [left, top, WIDTH - 2 * left, HEIGHT - top].join(" ");
@@ -199,7 +220,7 @@ export function drawScene({ scene, captures }, isUsed) {
     "svg.scene",
     { viewBox, role: "img", "aria-label": label },
     floor(half),
-    areas.reverse().map((area) => drawArea(area, project, isUsed(area.capture.id))),
+    frames.reverse().map((frame) => drawFrame(frame, project, isUsed)),
     drawDevices(captures, project),
     h("text.size", { x: WIDTH / 2, y: HEIGHT - 2 }, size),
   );

@@ -12,7 +12,10 @@ import { redraw } from "./frame.js";
 
 /** @typedef {Reading<any> & {isStale: boolean, isBusy: boolean, isRead: boolean}} Slot */
 
-/** Milliseconds between two requests for a route, however many events there are. */
+/**
+ * Milliseconds between two requests for a route, however many events there are. After a slow
+ * answer the pause is as long as that took.
+ */
 const PAUSE = 200;
 const RETRY = 3000;
 
@@ -111,8 +114,11 @@ async function load(slot, get) {
     Object.assign(slot, { data: problem.status ? undefined : slot.data, problem, at });
   }
   redraw();
-  setTimeout(() => {
-    slot.isBusy = false;
-    if (slot.isStale) redraw();
-  }, PAUSE);
+  setTimeout(
+    () => {
+      slot.isBusy = false;
+      if (slot.isStale) redraw();
+    },
+    Math.max(PAUSE, Math.min(performance.now() - at, RETRY)),
+  );
 }
