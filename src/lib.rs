@@ -12,6 +12,7 @@ pub mod cli;
 mod api;
 mod bfcp;
 mod call;
+mod cluster;
 mod conference;
 mod config;
 mod datachannel;

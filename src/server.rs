@@ -14,6 +14,7 @@ use tokio::time::{sleep, timeout};
 use tracing::{info, warn};
 
 use crate::call::FAREWELL;
+use crate::cluster::Door;
 use crate::focus::Focus;
 use crate::mediactrl::MediaControl;
 use crate::{Config, api, media, sip};
@@ -39,6 +40,7 @@ const DRAIN_CHECK: Duration = Duration::from_millis(100);
 /// ```
 pub struct Server {
     pub(crate) focus: Arc<Focus>,
+    door: Option<Door>,
     control: MediaControl,
     sip: sip::Stack,
     sip_addresses: Vec<SocketAddr>,
@@ -83,11 +85,12 @@ impl Server {
         let http_address = http.local_addr()?;
         let (sip, requests) = sip::Stack::bind(config.sip_settings()?, &registry).await?;
         let sip_addresses = sip.local_addresses().to_vec();
-        let focus = Focus::start(config, sip.clone(), &registry).await?;
+        let (focus, door) = Focus::start(config, sip.clone(), &registry).await?;
         let control = MediaControl::start(focus.clone(), sip.clone(), &registry);
         let control = control.inspect_err(|_| focus.stopping().cancel())?;
         Ok(Server {
             focus,
+            door,
             control,
             sip,
             sip_addresses,
@@ -129,7 +132,7 @@ impl Server {
     /// Serves until `shutdown` completes, and then hangs up on every call.
     pub async fn run(mut self, shutdown: impl Future<Output = ()>) -> Result<(), ServerError> {
         info!(sip = ?self.sip_addresses, tls = ?self.sip.tls_addresses(), http = %self.http_address, "listening");
-        let http = api::serve(self.http, self.focus.clone(), self.registry);
+        let http = api::serve(self.http, self.door, self.focus.clone(), self.registry);
         let stop = async {
             let outcome = tokio::select! {
                 outcome = http => outcome.context("the HTTP server failed"),

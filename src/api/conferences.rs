@@ -72,6 +72,9 @@ pub(super) struct Conference {
     name: Option<String>,
     /// It is not stored, and ends with its calls.
     ad_hoc: bool,
+    /// Among nodes that share a database, the one that owns it while it is in use.
+    #[schema(required)]
+    node: Option<String>,
     #[schema(format = DateTime)]
     created_at: String,
     policy: Policy,
@@ -84,6 +87,7 @@ impl Conference {
             .and_then(|h| Authority::try_from(h.as_bytes()).ok());
         Conference {
             uri: focus.uri(&record.id, host.as_ref().map(Authority::host)),
+            node: focus.node_of(&record.id),
             id: record.id.to_string(),
             name: record.name,
             ad_hoc: record.ad_hoc,

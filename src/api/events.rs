@@ -1,5 +1,6 @@
 //! `/api/v1/events`
 
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use axum::extract::State;
@@ -14,7 +15,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::floor::Floor;
 use super::participants::Participant;
 use super::problem::{Problem, Query};
-use crate::focus::{self, Change, Focus, Reader};
+use crate::focus::{self, Change, Entry, Focus, Reader, Written};
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -51,7 +52,15 @@ pub(super) struct Event {
 }
 
 impl Event {
-    fn reset() -> Event {
+    pub fn written(self) -> Written {
+        Written {
+            data: serde_json::to_string(&self).expect("an event is plain data"),
+            kind: self.kind.to_owned(),
+            conference: self.conference,
+        }
+    }
+
+    pub fn reset() -> Event {
         Event {
             kind: "reset",
             at: super::instant(Timestamp::now()),
@@ -125,16 +134,20 @@ pub(super) async fn follow(
     Ok((unbuffered, Sse::new(events).keep_alive(KeepAlive::new())))
 }
 
-async fn next(reader: &mut Reader, filter: &Filter) -> Result<sse::Event, axum::Error> {
-    let wanted = filter.conference.as_deref();
+async fn next(reader: &mut Reader, filter: &Filter) -> Result<sse::Event, Infallible> {
+    let is_unwanted = |entry: &Entry| {
+        let both = entry.conference().zip(filter.conference.as_deref());
+        both.is_some_and(|(id, wanted)| id != wanted)
+    };
     loop {
-        let (position, event) = reader.next().await;
-        let event = match event {
-            Some(event) if wanted.is_some_and(|id| id != event.conference.as_str()) => continue,
-            Some(event) => Event::from(&*event),
-            None => Event::reset(),
+        let (position, entry) = reader.next().await;
+        let event = match entry.as_deref() {
+            Some(entry) if is_unwanted(entry) => continue,
+            Some(Entry::Own(event)) => Event::from(event).written(),
+            Some(Entry::Foreign(event)) => event.clone(),
+            None => Event::reset().written(),
         };
         let named = sse::Event::default().id(position.to_string());
-        return named.event(event.kind).json_data(event);
+        return Ok(named.event(event.kind).data(event.data));
     }
 }

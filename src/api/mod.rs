@@ -9,6 +9,7 @@ mod floor;
 mod guard;
 mod health;
 mod https;
+mod nodes;
 mod openapi;
 mod page;
 mod participants;
@@ -32,6 +33,7 @@ use tokio::net::TcpListener;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+use crate::cluster::Door;
 use crate::focus::Focus;
 use crate::sip::Acceptor;
 use https::TlsListener;
@@ -44,13 +46,27 @@ const READINESS: &str = "/readyz";
 /// Serves until the future is dropped; over TLS if there is an acceptor.
 pub(crate) async fn serve(
     (listener, tls): (TcpListener, Option<Acceptor>),
+    door: Option<Door>,
     focus: Arc<Focus>,
     registry: Registry,
 ) -> io::Result<()> {
-    let router = router(focus, registry);
-    match tls {
-        Some(acceptor) => axum::serve(TlsListener::new(listener, acceptor), router).await,
-        None => axum::serve(listener, router).await,
+    let own = router(registry).with_state(focus.clone());
+    let router = (own.clone())
+        .layer(middleware::from_fn_with_state(
+            focus.clone(),
+            nodes::forward,
+        ))
+        .layer(DefaultBodyLimit::max(MAX_BODY_SIZE))
+        .layer(middleware::from_fn_with_state(focus.clone(), guard::admit));
+    let clients = async {
+        match tls {
+            Some(acceptor) => axum::serve(TlsListener::new(listener, acceptor), router).await,
+            None => axum::serve(listener, router).await,
+        }
+    };
+    tokio::select! {
+        outcome = clients => outcome,
+        () = nodes::serve(door, focus, own) => Ok(()),
     }
 }
 
@@ -85,7 +101,7 @@ fn routes() -> OpenApiRouter<Arc<Focus>> {
         .routes(routes!(health::metrics))
 }
 
-fn router(focus: Arc<Focus>, registry: Registry) -> Router {
+fn router(registry: Registry) -> Router<Arc<Focus>> {
     let (router, mut document) = routes().split_for_parts();
     openapi::complete(&mut document);
     router
@@ -99,9 +115,6 @@ fn router(focus: Arc<Focus>, registry: Registry) -> Router {
             )
         })
         .layer(Extension(registry))
-        .layer(DefaultBodyLimit::max(MAX_BODY_SIZE))
-        .layer(middleware::from_fn_with_state(focus.clone(), guard::admit))
-        .with_state(focus)
 }
 
 /// RFC 3339, to the millisecond.

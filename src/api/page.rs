@@ -22,12 +22,12 @@ pub(super) struct Paging {
     pub after: Option<String>,
 }
 
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 pub(super) struct Page<Item> {
-    items: Vec<Item>,
+    pub items: Vec<Item>,
     /// If there is more: the `after` of the next page.
     #[serde(skip_serializing_if = "Option::is_none")]
-    next: Option<String>,
+    pub next: Option<String>,
 }
 
 impl Paging {

@@ -83,6 +83,10 @@ pub(super) struct Arguments {
     #[arg(long, env = "CLUE_FOCUS_RECORD_RETENTION", value_name = "TIME")]
     record_retention: Option<Retention>,
 
+    /// Where the other nodes that share PostgreSQL reach this one [default: a free port at the address of SIP]
+    #[arg(long, env = "CLUE_FOCUS_NODE_ADDRESS", value_name = "ADDR")]
+    node_address: Option<SocketAddr>,
+
     /// The SIP users that create a conference [default: conference-factory,conference-factory1,mmtel]
     #[arg(
         long,
@@ -211,6 +215,7 @@ impl Arguments {
             media_ip: self.media_ip.unwrap_or(file.media_ip),
             rtp_ports: self.rtp_ports.unwrap_or(file.rtp_ports),
             database: self.database.unwrap_or(file.database),
+            node_address: self.node_address.unwrap_or(file.node_address),
             record_retention: self.record_retention.unwrap_or(file.record_retention),
             factory_users: self.factory_users.unwrap_or(file.factory_users),
             mediactrl_user: self.mediactrl_user.unwrap_or(file.mediactrl_user),

@@ -16,7 +16,7 @@ const SETTINGS: &str = "sip, http, media_ip, rtp_ports, database, factory_users,
     mediactrl_user, advertised_sip, advertised_media_ip, sip_tls, tls_certificate, tls_key, \
     tls_ca, outbound_proxy, dns_servers, trusted, realm, digest_algorithms, srtp, srtp_keying, \
     audio_dscp, video_dscp, media_timeout, drain_timeout, admin_token, read_token, https, \
-    record_retention, trace_size, accounts or policy";
+    record_retention, trace_size, node_address, accounts or policy";
 const FILE: &str = r#"the path of a PEM file, such as "focus.pem""#;
 const SOCKET_ADDRESS: &str = r#"an IP address and port, such as "127.0.0.1:5060" or "[::1]:5060""#;
 const IP_ADDRESS: &str = r#"an IP address, such as "192.0.2.1" or "2001:db8::1""#;
@@ -112,6 +112,7 @@ fn apply(config: &mut Config, setting: &str, value: &Value) -> Result<(), Fault>
         "video_dscp" => config.video_dscp = count(value)?,
         "media_timeout" => config.media_timeout = count(value)?,
         "drain_timeout" => config.drain_timeout = count(value)?,
+        "node_address" => config.node_address = single(value, SOCKET_ADDRESS)?,
         "record_retention" => config.record_retention = single(value, Retention::FORMS)?,
         "trace_size" => config.trace_size = count(value)?,
         "admin_token" => config.admin_token = Some(token(value)?),

@@ -66,6 +66,8 @@ pub struct Config {
     /// In seconds.
     pub(crate) drain_timeout: usize,
     pub(crate) record_retention: Retention,
+    /// A wildcard stands for an address that is found at the start.
+    pub(crate) node_address: SocketAddr,
     pub(crate) advertised_sip: Option<sip::Advertised>,
     pub(crate) advertised_media_ip: Vec<IpAddr>,
     pub(crate) mediactrl_user: String,
@@ -111,6 +113,7 @@ impl Default for Config {
             // With the wait for BYE's answers, this is within the 30 s that Kubernetes allows.
             drain_timeout: 25,
             record_retention: Retention::default(),
+            node_address: (Ipv4Addr::UNSPECIFIED, 0).into(),
             advertised_sip: None,
             advertised_media_ip: Vec::new(),
             mediactrl_user: "mediactrl".to_owned(),

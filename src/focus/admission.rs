@@ -7,7 +7,7 @@ use tracing::info;
 
 use super::meeting::{Command, Handle};
 use super::metrics::Outcome;
-use super::{ConferenceId, ConferenceRecord, Ending, Focus, Refusal, contact};
+use super::{ConferenceRecord, Ending, Errand, Focus, Need, Refusal, contact};
 use crate::call::CLUE_FEATURE;
 use crate::sip::{Contact, Incoming, Method};
 
@@ -24,8 +24,31 @@ fn named_by(user: &str) -> (&str, bool) {
 
 impl Focus {
     pub fn take(self: &Arc<Self>, request: Incoming) {
+        match self.errand_of(&request) {
+            Some(errand) if !self.serves(&errand) && !request.is_handed_over() => {
+                tokio::spawn(self.clone().take_or_hand_over(request, errand));
+            }
+            errand => self.take_here(request, errand),
+        }
+    }
+
+    /// `None` if it names no conference, so that any node can answer it.
+    fn errand_of(&self, request: &Incoming) -> Option<Errand> {
+        let user = request.user().filter(|_| !self.stopping.is_cancelled())?;
+        let (id, is_named) = named_by(&user);
+        let (conference, need) = match (request.method(), self.is_factory(&user)) {
+            (Method::Invite, true) => (self.draw_id(), Need::Inaugurate),
+            (_, true) => return None,
+            (Method::Invite, _) if is_named => (id.parse().ok()?, Need::Create),
+            (Method::Options, _) => (id.parse().ok()?, Need::Look),
+            _ => (id.parse().ok()?, Need::Use),
+        };
+        Some(Errand { conference, need })
+    }
+
+    pub(super) fn take_here(self: &Arc<Self>, request: Incoming, errand: Option<Errand>) {
         let user = request.user().unwrap_or_default();
-        match self.route(&request, &user) {
+        match self.route(&request, &user, errand) {
             Err(refusal) => self.refuse(request, &refusal),
             Ok(None) => {
                 request.answer_options(&Contact {
@@ -45,7 +68,12 @@ impl Focus {
 
     /// The conference that a request is for. `None` for an OPTIONS that asks about the server, or
     /// about a conference that an INVITE would create (RFC 3261 11.2).
-    fn route(self: &Arc<Self>, request: &Incoming, user: &str) -> Result<Option<Handle>, Refusal> {
+    fn route(
+        self: &Arc<Self>,
+        request: &Incoming,
+        user: &str,
+        errand: Option<Errand>,
+    ) -> Result<Option<Handle>, Refusal> {
         self.check_request(request)?;
         let (id, is_named) = named_by(user);
         let missing = match self.find(id) {
@@ -56,19 +84,16 @@ impl Focus {
         match request.method() {
             Method::Options if creates || user.is_empty() => Ok(None),
             Method::Invite if creates => {
-                let id = if is_named {
-                    id.parse()?
-                } else {
-                    ConferenceId::random()
+                let id = errand.map_or_else(|| id.parse(), |errand| Ok(errand.conference))?;
+                let record = ConferenceRecord {
+                    ad_hoc: true,
+                    ..self.blank_record(id)
                 };
-                self.open(
-                    ConferenceRecord {
-                        ad_hoc: true,
-                        ..self.blank_record(id)
-                    },
-                    None,
-                )
-                .map(Some)
+                match self.open(record, None) {
+                    // Another first caller has been quicker.
+                    Err(Refusal::Exists(id)) => self.find(id.as_str()).map(Some),
+                    opened => opened.map(Some),
+                }
             }
             _ => Err(missing),
         }

@@ -5,8 +5,10 @@
 use std::collections::VecDeque;
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
 use super::{ConferenceId, FloorState, Participant, Refusal};
@@ -16,6 +18,36 @@ use crate::media::plan::PartyId;
 const JOURNAL_LENGTH: usize = 8192;
 const JOURNAL_TEXT: usize = 16 << 20;
 const MAX_READERS: usize = 256;
+
+pub(crate) enum Entry {
+    Own(Event),
+    /// It has come from another node, or concerns one.
+    Foreign(Written),
+}
+
+/// An event in the form in which the API sends it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Written {
+    pub kind: String,
+    pub conference: Option<String>,
+    pub data: String,
+}
+
+impl Entry {
+    pub fn conference(&self) -> Option<&str> {
+        match self {
+            Entry::Own(event) => Some(event.conference.as_str()),
+            Entry::Foreign(event) => event.conference.as_deref(),
+        }
+    }
+
+    fn text_size(&self) -> usize {
+        match self {
+            Entry::Own(event) => event.change.text_size(),
+            Entry::Foreign(event) => event.data.len(),
+        }
+    }
+}
 
 pub(crate) struct Event {
     pub at: Timestamp,
@@ -77,7 +109,7 @@ impl fmt::Display for Position {
 }
 
 struct Journal {
-    events: VecDeque<Arc<Event>>,
+    events: VecDeque<Arc<Entry>>,
     text_size: usize,
     end: Position,
 }
@@ -98,12 +130,33 @@ impl Events {
     }
 
     pub fn tell(&self, conference: &ConferenceId, change: Change) {
-        let event = Arc::new(Event {
+        let event = Arc::new(Entry::Own(Event {
             at: Timestamp::now(),
             conference: conference.clone(),
             change,
-        });
+        }));
         self.0.send_modify(|journal| journal.push(event));
+    }
+
+    pub fn copy(&self, event: Written) {
+        let event = Arc::new(Entry::Foreign(event));
+        self.0.send_modify(|journal| journal.push(event));
+    }
+
+    /// Reads from the first event of this node's own that is no older than `age`.
+    pub fn read_last(&self, age: Duration) -> Reader {
+        let since = Timestamp::now() - age;
+        let is_recent = |it: &Arc<Entry>| matches!(&**it, Entry::Own(event) if event.at >= since);
+        let journal = self.0.borrow();
+        let recent = journal.events.iter().skip_while(|it| !is_recent(it));
+        let count = journal.end.count - recent.count() as u64;
+        Reader {
+            journal: self.0.subscribe(),
+            position: Some(Position {
+                count,
+                ..journal.end
+            }),
+        }
     }
 
     /// Reads from a position that was written down, or else from now.
@@ -130,7 +183,7 @@ impl Reader {
 
     /// The next event and the position after it. `None` stands for all those that the journal no
     /// longer has, and the reader goes on from the present.
-    pub async fn next(&mut self) -> (Position, Option<Arc<Event>>) {
+    pub async fn next(&mut self) -> (Position, Option<Arc<Entry>>) {
         let position = self.position;
         let Ok(journal) = self.journal.wait_for(|it| Some(it.end) != position).await else {
             return std::future::pending().await;
@@ -143,18 +196,18 @@ impl Reader {
 }
 
 impl Journal {
-    fn push(&mut self, event: Arc<Event>) {
-        self.text_size += event.change.text_size();
+    fn push(&mut self, event: Arc<Entry>) {
+        self.text_size += event.text_size();
         self.events.push_back(event);
         self.end.count += 1;
         while (self.events.len() > JOURNAL_LENGTH || self.text_size > JOURNAL_TEXT)
             && let Some(oldest) = self.events.pop_front()
         {
-            self.text_size -= oldest.change.text_size();
+            self.text_size -= oldest.text_size();
         }
     }
 
-    fn after(&self, mut position: Position) -> Option<(Position, Arc<Event>)> {
+    fn after(&self, mut position: Position) -> Option<(Position, Arc<Entry>)> {
         let first = self.end.count - self.events.len() as u64;
         let index = usize::try_from(position.count.checked_sub(first)?).ok()?;
         let event = (self.events.get(index)).filter(|_| position.journal == self.end.journal)?;
@@ -178,7 +231,9 @@ mod tests {
     /// All that waits for a reader.
     fn drain(reader: &mut Reader) -> Vec<String> {
         std::iter::from_fn(|| reader.next().now_or_never())
-            .map(|(_, event)| event.map_or("gap".to_owned(), |it| it.conference.to_string()))
+            .map(|(_, event)| {
+                event.map_or("gap".to_owned(), |it| it.conference().unwrap().to_owned())
+            })
             .collect()
     }
 

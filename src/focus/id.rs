@@ -5,13 +5,15 @@ use std::fmt;
 use std::str::FromStr;
 
 use rand::RngExt;
+use serde::{Deserialize, Serialize};
 
 use super::Refusal;
 
 const MAX_LENGTH: usize = 64;
 
 /// Needs no escaping in the user part of a SIP URI or in the path of a URL.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String")]
 pub(crate) struct ConferenceId(String);
 
 impl ConferenceId {
@@ -39,6 +41,14 @@ impl FromStr for ConferenceId {
                  - _ . ~ +, and do not start with a dot"
             )))
         }
+    }
+}
+
+impl TryFrom<String> for ConferenceId {
+    type Error = Refusal;
+
+    fn try_from(text: String) -> Result<ConferenceId, Refusal> {
+        text.parse()
     }
 }
 

@@ -6,6 +6,7 @@ mod id;
 mod inspection;
 mod meeting;
 mod metrics;
+mod nodes;
 mod readiness;
 mod records;
 mod refusal;
@@ -24,6 +25,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::call::{CLUE_FEATURE, ClueState, Equipment, Stream};
+use crate::cluster::Door;
 use crate::conference::Layout;
 use crate::media::plan::PartyId;
 use crate::media::{self, Engine, LineReport, PortPool};
@@ -32,11 +34,13 @@ use crate::store::Store;
 use crate::trace::Traces;
 use crate::{Config, sip};
 use events::Events;
-pub(crate) use events::{Change, Event, Reader};
+pub(crate) use events::{Change, Entry, Event, Reader, Written};
 pub(crate) use id::ConferenceId;
 pub(crate) use meeting::Treatment;
 use meeting::{Command, Handle};
 use metrics::Metrics;
+use nodes::Nodes;
+pub(crate) use nodes::{Errand, Need, Purpose, Subject};
 use records::{Ending, Records};
 pub(crate) use refusal::Refusal;
 pub(crate) use registry::ConferenceRecord;
@@ -84,6 +88,7 @@ pub(crate) struct Focus {
     conferences: DashMap<ConferenceId, Handle>,
     store: Store,
     turns: Turns,
+    nodes: Option<Nodes>,
     sip: sip::Stack,
     /// The Call-IDs of the calls that we are placing, by which we know one that comes back to us.
     outgoing: DashSet<String>,
@@ -99,18 +104,21 @@ pub(crate) struct Focus {
 }
 
 impl Focus {
-    /// Starts the media engine and the stored conferences.
+    /// Starts the media engine and the stored conferences. Other nodes, if there can be any, will
+    /// come to the door.
     pub async fn start(
         config: Config,
         sip: sip::Stack,
         registry: &Registry,
-    ) -> anyhow::Result<Arc<Focus>> {
+    ) -> anyhow::Result<(Arc<Focus>, Option<Door>)> {
         let mut equipment = Equipment::new(PortPool::new(config.rtp_ports.clone()), registry)?;
         equipment.policy = config.media_policy();
         equipment.bound = config.media_ip.clone();
         equipment.fallback = config.sip.iter().map(SocketAddr::ip).collect();
         equipment.advertised = config.advertised_media_ip.clone();
         let store = Store::open(&config.database).await?;
+        let joined = Nodes::join(&config, &store, sip.local_addresses()[0]).await?;
+        let (nodes, door) = joined.unzip();
         let metrics = Metrics::register(registry)?;
         let dropped = metrics.dropped_records.clone();
         let focus = Arc::new(Focus {
@@ -118,6 +126,7 @@ impl Focus {
             conferences: DashMap::new(),
             store,
             turns: Turns::new(),
+            nodes,
             sip,
             outgoing: DashSet::new(),
             engine: Engine::start(config.media_workers, registry)?,
@@ -131,7 +140,8 @@ impl Focus {
             config,
         });
         focus.restore().await?;
-        Ok(focus)
+        focus.start_node();
+        Ok((focus, door))
     }
 
     /// Hangs up on everyone, and returns when all calls have ended.

@@ -3,12 +3,14 @@
 use std::sync::atomic::Ordering;
 
 use super::{Focus, Refusal};
+use crate::cluster::Cluster;
 
 impl Focus {
     /// From now on no conference begins, and those that run go on.
     pub fn begin_to_drain(&self) {
         self.is_draining.store(true, Ordering::Relaxed);
         self.metrics.draining.set(1);
+        self.stir_leases();
     }
 
     pub fn check_not_draining(&self) -> Result<(), Refusal> {
@@ -28,6 +30,7 @@ impl Focus {
     /// The error says what keeps the focus from taking new conferences.
     pub async fn check_ready(&self) -> Result<(), Refusal> {
         self.check_not_draining()?;
-        Ok(self.store.check().await?)
+        self.store.check().await?;
+        Ok(self.cluster().map_or(Ok(()), Cluster::check)?)
     }
 }

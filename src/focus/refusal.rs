@@ -45,6 +45,8 @@ pub(crate) enum Refusal {
     TooMany(usize, &'static str),
     #[error("{0}")]
     Unavailable(&'static str),
+    #[error("the conference's node {0} cannot be reached: {1}")]
+    NodeSilent(String, std::io::Error),
     #[error(transparent)]
     Unreachable(#[from] sip::Error),
     #[error(transparent)]
@@ -66,7 +68,10 @@ impl Refusal {
             Refusal::NothingToReplace => 481,
             Refusal::Loop => 482,
             Refusal::Full(_) | Refusal::AlreadyAnswered => 486,
-            Refusal::TooMany(..) | Refusal::Unavailable(_) | Refusal::Store(_) => 503,
+            Refusal::TooMany(..)
+            | Refusal::Unavailable(_)
+            | Refusal::NodeSilent(..)
+            | Refusal::Store(_) => 503,
             Refusal::NotAllowed(_) => 603,
             Refusal::Unreachable(error) => error.status(),
         }

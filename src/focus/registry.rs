@@ -1,6 +1,7 @@
 //! Which conferences exist, in memory and in the store.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use anyhow::Context;
 use dashmap::mapref::entry::Entry;
@@ -8,7 +9,7 @@ use jiff::Timestamp;
 
 use super::meeting::{self, Command, Handle};
 use super::steering::Steering;
-use super::{ConferenceId, Focus, MAX_CONFERENCES, Refusal};
+use super::{Change, ConferenceId, Focus, MAX_CONFERENCES, Refusal};
 use crate::conference::Policy;
 use crate::store::{StoreError, StoredConference};
 
@@ -43,7 +44,7 @@ impl ConferenceRecord {
             .map_err(|cause| Refusal::Invalid(format!("policy: {cause}")))
     }
 
-    fn to_stored(&self) -> StoredConference {
+    pub(super) fn to_stored(&self) -> StoredConference {
         StoredConference {
             id: self.id.to_string(),
             name: self.name.clone(),
@@ -89,7 +90,9 @@ impl Focus {
             self.reread(record.id.as_str()).await?;
             return Err(Refusal::Exists(record.id));
         }
-        self.follow(record).await
+        self.follow(record.clone()).await?;
+        self.events.tell(&record.id, Change::ConferenceCreated);
+        Ok(())
     }
 
     /// Changes a conference's name or policy, or nothing if that fails.
@@ -108,6 +111,7 @@ impl Focus {
             return Err(Refusal::NoConference(id.to_owned()));
         }
         self.amend(&handle, record.clone()).await?;
+        self.events.tell(&record.id, Change::ConferenceChanged);
         Ok(record)
     }
 
@@ -122,12 +126,15 @@ impl Focus {
         Ok(())
     }
 
-    /// Takes up what the store has under an ID. It needs the ID's turn.
-    async fn reread(self: &Arc<Self>, id: &str) -> Result<(), Refusal> {
-        match self.store.conference(id).await? {
-            Some(stored) => self.follow(ConferenceRecord::from_stored(&stored)?).await,
-            None => Ok(()),
+    /// Takes up what the store has under an ID. It needs the ID's turn, and tells of nothing: the
+    /// node that has made a change has done that.
+    pub(super) async fn reread(self: &Arc<Self>, id: &str) -> Result<(), Refusal> {
+        match (self.store.conference(id).await?, self.find(id)) {
+            (Some(stored), _) => self.follow(ConferenceRecord::from_stored(&stored)?).await?,
+            (None, Ok(handle)) if !handle.record.borrow().ad_hoc => self.close_quietly(&handle),
+            (None, _) => {}
         }
+        Ok(())
     }
 
     /// Takes up a stored record. An ad-hoc conference that has come by its ID meanwhile becomes it.
@@ -142,6 +149,7 @@ impl Focus {
     async fn amend(&self, handle: &Handle, record: ConferenceRecord) -> Result<(), Refusal> {
         let id = record.id.clone();
         handle.record.send_replace(record.clone());
+        self.note_change(&record);
         self.ask(id.as_str(), |reply| {
             Command::Revise(Box::new(record), reply)
         })
@@ -182,13 +190,24 @@ impl Focus {
         handle.ok_or_else(|| Refusal::NoConference(id.to_owned()))
     }
 
+    /// Begins an ad-hoc conference.
     pub(super) fn open(
         self: &Arc<Self>,
         record: ConferenceRecord,
         steering: Option<Steering>,
     ) -> Result<Handle, Refusal> {
         self.check_not_draining()?;
-        self.enter(record, steering)
+        let id = record.id.clone();
+        if let Some(cluster) = self.cluster().filter(|it| !it.hold_on(id.as_str())) {
+            if cluster.known_owner(id.as_str()).is_some() {
+                return Err(Refusal::Exists(id));
+            }
+            cluster.hold(id.as_str());
+            self.stir_leases();
+        }
+        let handle = self.enter(record, steering)?;
+        self.events.tell(&id, Change::ConferenceCreated);
+        Ok(handle)
     }
 
     fn check_opening(&self, id: &ConferenceId) -> Result<(), Refusal> {
@@ -205,7 +224,7 @@ impl Focus {
         }
     }
 
-    fn enter(
+    pub(super) fn enter(
         self: &Arc<Self>,
         record: ConferenceRecord,
         steering: Option<Steering>,
@@ -215,17 +234,25 @@ impl Focus {
             return Err(Refusal::Exists(record.id));
         };
         self.metrics.conferences.inc();
-        Ok(entry
-            .insert(meeting::spawn(self.clone(), record, steering))
-            .clone())
+        let handle = meeting::spawn(self.clone(), record.clone(), steering);
+        entry.insert(handle.clone());
+        self.note_change(&record);
+        Ok(handle)
     }
 
     pub(super) fn close(&self, handle: &Handle) {
         handle.ending.cancel();
-        let id = handle.record.borrow().id.clone();
+        let record = handle.record.borrow().clone();
         let same = |_: &_, listed: &Handle| listed.commands.same_channel(&handle.commands);
-        if self.conferences.remove_if(&id, same).is_some() {
+        if self.conferences.remove_if(&record.id, same).is_some() {
             self.metrics.conferences.dec();
+            self.note_change(&record);
         }
+    }
+
+    /// For a conference whose end, if it is one, is for another node to tell of.
+    pub(super) fn close_quietly(&self, handle: &Handle) {
+        handle.ends_quietly.store(true, Ordering::SeqCst);
+        self.close(handle);
     }
 }

@@ -2,6 +2,8 @@
 
 use std::net::IpAddr;
 
+use serde::{Deserialize, Serialize};
+
 use super::message::{CHARGING_VECTOR, Headers, NameAddr, Uri, escape_user, unescape};
 
 /// RFC 3325 9.1: a SIP URI and a telephone number.
@@ -25,7 +27,7 @@ impl Identity {
 }
 
 /// Why the sender of a request was let in.
-#[derive(Debug)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) enum Standing {
     Trusted,
     Account { user: String, realm: String },

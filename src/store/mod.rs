@@ -2,21 +2,27 @@
 
 mod calls;
 mod conferences;
+mod nodes;
 mod open;
 mod query;
 #[cfg(test)]
 mod tests;
 mod url;
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use sqlx::migrate::MigrateError;
 use sqlx::{PgPool, SqlitePool};
+use tokio::net::lookup_host;
 use tokio::time::timeout;
 
 pub(crate) use calls::StoredCall;
 pub(crate) use conferences::StoredConference;
+pub(crate) use nodes::StoredNode;
+#[cfg(test)]
+pub(crate) use tests::Database;
 use url::Url;
 
 /// The longest that a query takes, with its wait for a connection.
@@ -48,6 +54,10 @@ pub(crate) enum StoreError {
     /// A write that fails so may yet take effect.
     #[error("the database does not answer")]
     Silent,
+    #[error("this node has lost touch with the database")]
+    Lapsed,
+    #[error("another node of the database has the name {0}: give each its own node_address")]
+    NameTaken(String),
 }
 
 /// The database. A write that has returned is on the disk. Clones share their connections.
@@ -75,6 +85,33 @@ impl Store {
             Url::Postgres(options) => Pool::Postgres(open::postgres(*options).await?),
         };
         Ok(Self { pool })
+    }
+
+    /// Whether other nodes may use the same database.
+    pub(crate) fn is_shared(&self) -> bool {
+        matches!(self.pool, Pool::Postgres(_))
+    }
+
+    /// The address of the server, if it is reached over the network.
+    pub(crate) async fn server(&self) -> Option<SocketAddr> {
+        let Pool::Postgres(pool) = &self.pool else {
+            return None;
+        };
+        let options = Some(pool.connect_options()).filter(|it| it.get_socket().is_none())?;
+        let host = options.get_host().trim_matches(['[', ']']);
+        lookup_host((host, options.get_port())).await.ok()?.next()
+    }
+
+    /// The same database, by a connection for which nobody else waits.
+    pub(crate) fn with_own_connection(&self) -> Store {
+        let pool = match &self.pool {
+            Pool::Postgres(pool) => {
+                let options = pool.options().clone().max_connections(1);
+                Pool::Postgres(options.connect_lazy_with((*pool.connect_options()).clone()))
+            }
+            sqlite => sqlite.clone(),
+        };
+        Store { pool }
     }
 
     /// Whether the database can be read.

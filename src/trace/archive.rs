@@ -71,7 +71,8 @@ impl Ledger {
 #[derive(Default)]
 pub(super) struct Archive {
     capacity: usize,
-    /// Steps whenever a trace begins or ends.
+    /// Steps whenever a trace begins or ends. A beginning sets it to the time in microseconds, so
+    /// that the serial numbers of all nodes are in one order.
     counter: u64,
     serials: HashMap<Arc<str>, u64>,
     records: BTreeMap<u64, Record>,
@@ -96,9 +97,10 @@ impl Archive {
         if self.has(call_id) {
             return;
         }
-        self.counter += 1;
         let is_live = self.dialogs.contains_key(call_id);
         let record = Record::new(call_id.into(), opening(), is_live);
+        let start = record.overview.started_at.as_microsecond().unsigned_abs();
+        self.counter = start.max(self.counter + 1);
         (self.serials).insert(record.overview.call_id.clone(), self.counter);
         self.ledger.enter(self.counter, &record);
         self.records.insert(self.counter, record);
@@ -136,13 +138,14 @@ impl Archive {
 
     pub fn overviews(&self, before: Option<u64>, limit: usize) -> Vec<(u64, Overview)> {
         let records = self.records.range(..before.unwrap_or(u64::MAX)).rev();
+        let records = records.filter(|(_, record)| !record.is_withdrawn);
         let overviews = records.map(|(serial, record)| (*serial, record.overview.clone()));
         overviews.take(limit).collect()
     }
 
     pub fn read(&self, call_id: &str) -> Option<(Overview, Vec<Arc<Entry>>)> {
         let record = &self.records[self.serials.get(call_id)?];
-        Some((record.overview.clone(), record.entries()))
+        (!record.is_withdrawn).then(|| (record.overview.clone(), record.entries()))
     }
 
     fn make_room(&mut self) {

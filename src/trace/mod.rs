@@ -102,6 +102,13 @@ impl Trace {
         }
     }
 
+    /// Leaves it to another node to show the call.
+    pub fn withdraw(&self) {
+        if let Some(mut archive) = self.traces.archive() {
+            archive.change(&self.call_id, |record| record.is_withdrawn = true);
+        }
+    }
+
     /// The trace is live, and so the last to lose anything, until the result is dropped.
     pub fn keep_live(&self) -> Live {
         if let Some(mut archive) = self.traces.archive() {

@@ -48,6 +48,8 @@ pub(super) struct Record {
     pub overview: Overview,
     /// When its last dialog ended, on the archive's counter.
     pub ended: Option<u64>,
+    /// Another node has taken the call over, and has its whole trace.
+    pub is_withdrawn: bool,
     entries: VecDeque<Arc<Entry>>,
     /// How many of the entries are the beginning. What is left out came right after them.
     beginning: usize,
@@ -69,6 +71,7 @@ impl Record {
                 updated_at: now,
             },
             ended: None,
+            is_withdrawn: false,
             entries: VecDeque::new(),
             beginning: 0,
             last_number: 0,

@@ -9,13 +9,17 @@ from peer.network import Address, free_address
 from peer.programs.process import Process
 from peer.waiting import eventually
 
+_CONFIG = Path(__file__).with_name("kamailio.cfg")
+
 
 @asynccontextmanager
-async def kamailio(directory: Path, *definitions: str) -> AsyncIterator[Address]:
-    """Each definition is `NAME` or `NAME=VALUE`, and kamailio.cfg says what they do."""
+async def kamailio(
+    directory: Path, *definitions: str, config: Path = _CONFIG
+) -> AsyncIterator[Address]:
+    """Each definition is `NAME` or `NAME=VALUE`, and the configuration says what they do."""
     address = free_address()
     command = [
-        *("kamailio", "-DD", "-E", "-f", Path(__file__).with_name("kamailio.cfg")),
+        *("kamailio", "-DD", "-E", "-f", config),
         *("-l", f"udp:{address}", "-l", f"tcp:{address}"),
         *("-Y", directory, "-w", directory),
         *(word for definition in definitions for word in ("-A", definition)),

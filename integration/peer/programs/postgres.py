@@ -36,9 +36,9 @@ class Postgres:
         self.url = f"postgres://focus:{self.password}@{self.address}/postgres"
         self._directory, self._stack = directory, stack
 
-    async def create(self) -> None:
+    async def create(self, authentication: str) -> None:
         (self._directory / "password").write_text(self.password)
-        options = ("--username=focus", "--pwfile=password", "--auth=scram-sha-256", "--no-sync")
+        options = ("--username=focus", "--pwfile=password", f"--auth={authentication}", "--no-sync")
         initdb = self._run("initdb", *options, "--encoding=UTF8", "--no-locale", "data")
         assert await initdb.exit_code() == 0, initdb.log
 
@@ -58,6 +58,11 @@ class Postgres:
         """As in a crash: it ends its connections at once, and recovers when it starts again."""
         if self._server.is_running:
             await self._server.stop(signal.SIGQUIT)
+
+    async def rows(self, query: str) -> list[str]:
+        psql = self._run("psql", "--no-psqlrc", "--csv", "--tuples-only", "-c", query, self.url)
+        assert await psql.exit_code() == 0, psql.log
+        return psql.output.splitlines()
 
     @contextmanager
     def frozen(self) -> Iterator[None]:
@@ -83,13 +88,14 @@ class Postgres:
 
 
 @asynccontextmanager
-async def postgres() -> AsyncIterator[Postgres]:
+async def postgres(authentication: str = "password") -> AsyncIterator[Postgres]:
+    """SCRAM is not the default, because a debug build takes long over each connection."""
     # Not in pytest's directories, which only their owner may enter.
     with TemporaryDirectory(prefix="focus-postgres-") as directory, ExitStack() as stack:
         if _USER:
             shutil.chown(directory, _USER)
         server = Postgres(Path(directory), stack)
-        await server.create()
+        await server.create(authentication)
         await server.start()
         try:
             yield server

@@ -18,6 +18,7 @@ mod treatment;
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::net::IpAddr;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use tokio::sync::{mpsc, oneshot, watch};
@@ -25,6 +26,7 @@ use tokio::task::{self, JoinSet};
 use tokio_util::sync::CancellationToken;
 use tracing::{Instrument, info, info_span};
 
+use super::nodes::Occupancy;
 use super::steering::Steering;
 use super::{
     Change, ConferenceRecord, FloorAction, FloorState, Focus, Participant, Refusal, contact,
@@ -67,6 +69,8 @@ pub(super) struct Handle {
     pub record: watch::Sender<ConferenceRecord>,
     pub commands: mpsc::Sender<Command>,
     pub ending: CancellationToken,
+    pub ends_quietly: Arc<AtomicBool>,
+    pub occupancy: watch::Sender<Occupancy>,
 }
 
 /// The conference's share of the media engine, which it holds only while it has calls.
@@ -122,6 +126,8 @@ pub(super) fn spawn(
         record: watch::Sender::new(record.clone()),
         commands,
         ending: focus.stopping.child_token(),
+        ends_quietly: Arc::default(),
+        occupancy: watch::Sender::new(Occupancy::Empty),
     };
     let mut meeting = Meeting {
         focus: focus.clone(),
@@ -145,7 +151,6 @@ pub(super) fn spawn(
         watch: None,
     };
     meeting.model.floor.set_policy(meeting.record.policy.floor);
-    meeting.tell(Change::ConferenceCreated);
     let queues = Queues {
         commands: command_queue,
         reports: report_queue,
@@ -212,7 +217,6 @@ impl Meeting {
 
     fn revise(&mut self, record: ConferenceRecord) {
         self.record = record;
-        self.tell(Change::ConferenceChanged);
         self.model.floor.set_policy(self.record.policy.floor);
         let parties: Vec<PartyId> = self.members.keys().copied().collect();
         parties.into_iter().for_each(|party| self.enrol(party));
@@ -335,6 +339,7 @@ impl Meeting {
         }
         self.notify_watchers();
         self.tell_changes();
+        self.tell_occupancy();
         self.send_floor_messages();
     }
 
@@ -366,7 +371,8 @@ impl Meeting {
         }
         let outlasts_the_process = !self.record.ad_hoc && self.focus.stopping.is_cancelled();
         let is_made_anew = self.focus.find(self.record.id.as_str()).is_ok();
-        if !outlasts_the_process && !is_made_anew {
+        let is_quiet = self.handle.ends_quietly.load(Ordering::SeqCst);
+        if !outlasts_the_process && !is_made_anew && !is_quiet {
             self.tell(Change::ConferenceEnded);
         }
         self.dialogs.close().await;

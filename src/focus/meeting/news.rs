@@ -1,6 +1,7 @@
 //! Tells the readers of the event stream what has changed, and only that.
 
 use super::{Meeting, Member};
+use crate::focus::nodes::Occupancy;
 use crate::focus::{Change, FloorState, Participant};
 use crate::media::plan::{LineId, PartyId};
 use crate::roster::EndpointStatus;
@@ -61,6 +62,18 @@ impl Meeting {
             changes.push(Change::Routes);
         }
         changes.into_iter().for_each(|change| self.tell(change));
+    }
+
+    /// This is for the node, which keeps the lease of a conference that is in use.
+    pub(super) fn tell_occupancy(&self) {
+        let occupancy = match (self.members.is_empty(), self.watchers.is_empty()) {
+            (false, _) => Occupancy::Called,
+            (true, false) => Occupancy::Watched,
+            (true, true) => Occupancy::Empty,
+        };
+        if self.handle.occupancy.send_replace(occupancy) != occupancy {
+            self.focus.stir_leases();
+        }
     }
 
     pub(super) fn tell_departure(&mut self, member: &Member, reason: &str) {

@@ -24,7 +24,7 @@ use super::package::{ChannelId, Client, Label, ORDER_QUEUE, Order, Package};
 use super::{contact, decline};
 use crate::call::{self, Driver, Remote, Report, Side, sleep_until};
 use crate::conference::Conference;
-use crate::focus::{ConferenceId, Focus, Refusal, Reins};
+use crate::focus::{Focus, Refusal, Reins};
 use crate::media::plan::Plan;
 use crate::{media, sip};
 use switchboard::{ConferenceKey, ConnectionKey, Decision, Registry, Switchboard};
@@ -113,7 +113,7 @@ impl Registry for Meetings {
     }
 
     fn open(&mut self, key: ConferenceKey, id: Option<&str>) -> Result<String, Refusal> {
-        let id = id.map_or_else(|| Ok(ConferenceId::random()), str::parse)?;
+        let id = id.map_or_else(|| Ok(self.focus.draw_id()), str::parse)?;
         self.reins.insert(
             key,
             self.focus

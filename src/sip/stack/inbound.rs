@@ -86,7 +86,9 @@ impl Router {
         now: Instant,
     ) -> Result<Standing, Refusal> {
         let source = flow.peer.ip();
-        if self.shared.trusts(source) {
+        if let Some(account) = flow.relay().and_then(|relay| relay.account.clone()) {
+            Ok(account)
+        } else if self.shared.trusts(source) {
             Ok(Standing::Trusted)
         } else if is_ping(request) {
             Ok(Standing::Stranger)
@@ -120,7 +122,8 @@ impl Router {
         }
         link.note(Arrival::of_request(request, flow));
         let request = Request {
-            is_from_outsider: link.is_trusted && !self.shared.trusts(flow.peer.ip()),
+            is_from_outsider: request.is_from_outsider
+                || (link.is_trusted && !self.shared.trusts(flow.peer.ip())),
             ..request.clone()
         };
         self.deliver(&id, Input::Request(request));
@@ -170,16 +173,19 @@ impl Router {
         let path = path.map_err(|_| Refusal::new(503, "no route leads to the sender"))?;
         let id = LinkId {
             call_id: key.call_id.clone(),
-            tag: new_tag(),
+            tag: flow.relay().map_or_else(new_tag, |relay| relay.tag.clone()),
         };
         let place = self
             .shared
             .place(path.local, flow.protocol(), is_sips(&request.uri));
-        let (link, entry) = Link::open(&self.shared, id.clone(), path, flow.peer.ip());
+        let (mut link, entry) = Link::open(&self.shared, id.clone(), path, flow.peer.ip());
+        link.relay = flow.relay().cloned();
         self.links.insert(id.clone(), entry);
         slot.send(Incoming {
             request: request.clone(),
-            origin: Origin::of(&request.headers, flow.peer.ip(), standing),
+            origin: Origin::of(&request.headers, flow.peer.ip(), standing.clone()),
+            standing,
+            peer: flow.peer,
             extras,
             capabilities: self.shared.capabilities,
             authorizer: self.shared.authorizer(),
@@ -206,7 +212,8 @@ impl Router {
         let last_resort = last_resort.tagged(&link.tag);
         let is_trusted = self.shared.trusts(flow.peer.ip());
         // A stranger's ping leaves nothing behind, so a repeat is answered anew (RFC 3261 8.2.7).
-        let awaits_no_repeat = flow.is_connection() || (!is_trusted && is_ping(request));
+        let awaits_no_repeat =
+            flow.is_connection() || flow.relay().is_some() || (!is_trusted && is_ping(request));
         let entry = ServerEntry {
             transaction: ServerTransaction::new(request.method, awaits_no_repeat, now),
             flow,
@@ -276,6 +283,7 @@ impl Router {
         let bytes = response.to_bytes();
         (self.monitor).response((Direction::Out, flow), response, &bytes);
         if flow.is_closed()
+            && flow.relay().is_none()
             && let Some(via) = response.headers.top_via()
         {
             self.shared

@@ -9,6 +9,7 @@ use crate::sip::capabilities::Capabilities;
 use crate::sip::contact::Place;
 use crate::sip::dialog::Dialog;
 use crate::sip::digest::Authorizer;
+use crate::sip::identity::Standing;
 use crate::sip::message::{NameAddr, Request, Response, Uri};
 use crate::sip::session::Role;
 use crate::sip::usage::Usages;
@@ -19,6 +20,9 @@ use crate::sip::{Contact, Input, Method, Origin, Output, Replaces, Session, Targ
 pub(crate) struct Incoming {
     pub(super) request: Request,
     pub(super) origin: Origin,
+    pub(super) standing: Standing,
+    /// Where its responses go.
+    pub(super) peer: SocketAddr,
     pub(super) extras: Extras,
     pub(super) capabilities: Capabilities,
     pub(super) authorizer: Authorizer,

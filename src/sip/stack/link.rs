@@ -8,6 +8,7 @@ use tokio::sync::{mpsc, watch};
 use super::Shared;
 use super::forward::forward;
 use super::path::{Arrival, Path};
+use crate::sip::transport::Relay;
 use crate::sip::{Input, Output};
 use crate::trace::{Live, Trace};
 
@@ -50,6 +51,8 @@ pub(crate) struct Link {
     local: SocketAddr,
     peer: IpAddr,
     trace: Trace,
+    /// If another node has handed the dialog over, this keeps the way from there open.
+    pub(super) relay: Option<Arc<Relay>>,
 }
 
 impl Link {
@@ -67,6 +70,7 @@ impl Link {
             local: path.local,
             peer,
             trace: shared.traces.of(&id.call_id),
+            relay: None,
         };
         let entry = LinkEntry {
             inbox,

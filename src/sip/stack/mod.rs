@@ -10,6 +10,7 @@ mod monitor;
 mod outbound;
 mod path;
 mod register;
+mod relay;
 mod router;
 mod screen;
 mod servers;
@@ -39,6 +40,7 @@ pub(crate) use incoming::Incoming;
 pub(crate) use link::Link;
 use metrics::Metrics;
 pub(crate) use register::Registration;
+pub(crate) use relay::Progress;
 use router::{Command, Router};
 pub(crate) use service::Service;
 

@@ -12,6 +12,7 @@ use super::link::{LinkEntry, LinkId, RESERVED_INPUTS};
 use super::metrics::Metrics;
 use super::monitor::Monitor;
 use super::outbound::ClientEntry;
+use super::relay::Passed;
 use super::servers::Servers;
 use super::{Incoming, Shared, sleep_until};
 use crate::sip::Input;
@@ -30,6 +31,8 @@ pub(super) enum Command {
     /// Cancel the attempt at an INVITE that has this number, on a new flow if its own has closed.
     Cancel(Request, usize, Option<Flow>),
     Respond(Response),
+    /// Take a request that has arrived at another node.
+    Passed(Passed, Flow),
     /// The sender is dropped when the router has stopped.
     Stop(oneshot::Sender<()>),
 }
@@ -83,6 +86,7 @@ impl Router {
                         self.cancel(cancel, number, flow, Instant::now());
                     }
                     Command::Respond(response) => self.respond(&response, Instant::now()),
+                    Command::Passed(request, flow) => self.on_passed(request, flow, Instant::now()),
                     Command::Stop(stopped) => break stopped,
                 },
                 Some(packet) = packets.recv() => match packet {

@@ -2,7 +2,7 @@
 
 use std::io;
 use std::net::SocketAddr;
-use std::sync::Weak;
+use std::sync::{Arc, Weak};
 
 use rsipstack::sip::Host;
 use rsipstack::sip::param::Received;
@@ -12,6 +12,7 @@ use tokio::sync::mpsc;
 
 use super::locate::{Hop, Protocol, ip_facing};
 use crate::sip::Error;
+use crate::sip::identity::Standing;
 use crate::sip::message::Headers;
 
 #[derive(Debug, Clone)]
@@ -20,6 +21,20 @@ pub(super) enum Carrier {
     Udp(Weak<UdpSocket>),
     /// The queue of the connection's writer. An idle connection stays open while it is held.
     Connection(mpsc::Sender<Vec<u8>>, Protocol),
+    /// It carries responses alone. For our requests it is like a connection that has closed.
+    Relay(Arc<Relay>),
+}
+
+/// The way back to the node at which a dialog's first request has arrived.
+#[derive(Debug)]
+pub(in crate::sip) struct Relay {
+    pub(in crate::sip) responses: mpsc::Sender<Vec<u8>>,
+    /// How the request arrived there.
+    pub(in crate::sip) protocol: Protocol,
+    /// Our tag, by which that node knows the dialog too.
+    pub(in crate::sip) tag: String,
+    /// Whose password that node has been shown.
+    pub(in crate::sip) account: Option<Standing>,
 }
 
 #[derive(Debug, Clone)]
@@ -31,10 +46,26 @@ pub(in crate::sip) struct Flow {
 }
 
 impl Flow {
+    pub(in crate::sip) fn relayed(relay: Arc<Relay>, local: SocketAddr, peer: SocketAddr) -> Self {
+        Self {
+            carrier: Carrier::Relay(relay),
+            local,
+            peer,
+        }
+    }
+
+    pub(in crate::sip) fn relay(&self) -> Option<&Arc<Relay>> {
+        match &self.carrier {
+            Carrier::Relay(relay) => Some(relay),
+            _ => None,
+        }
+    }
+
     pub(in crate::sip) fn protocol(&self) -> Protocol {
-        match self.carrier {
+        match &self.carrier {
             Carrier::Udp(_) => Protocol::Udp,
-            Carrier::Connection(_, protocol) => protocol,
+            Carrier::Connection(_, protocol) => *protocol,
+            Carrier::Relay(relay) => relay.protocol,
         }
     }
 
@@ -48,7 +79,11 @@ impl Flow {
     }
 
     pub(in crate::sip) fn is_closed(&self) -> bool {
-        matches!(&self.carrier, Carrier::Connection(queue, _) if queue.is_closed())
+        match &self.carrier {
+            Carrier::Udp(_) => false,
+            Carrier::Connection(queue, _) => queue.is_closed(),
+            Carrier::Relay(_) => true,
+        }
     }
 
     /// Whether this is what the peer of a connection that has closed has opened in its place.
@@ -71,6 +106,9 @@ impl Flow {
     /// Notes a request's source in its Via, and returns the flow of its responses (RFC 3261
     /// 18.2.1 and 18.2.2, RFC 3581 section 4). They go to no other host than the source.
     pub(in crate::sip) fn reverse(mut self, request: &mut Headers) -> Option<Self> {
+        if self.relay().is_some() {
+            return Some(self);
+        }
         let mut via = request.top_via()?;
         let wants_rport = via.rport().is_some();
         if wants_rport || via.sent_by().host != Host::IpAddr(self.peer.ip()) {
@@ -96,13 +134,17 @@ impl Flow {
                     _ => Ok(()),
                 }
             }
-            Carrier::Connection(queue, _) => queue
-                .try_send(message)
-                .map_err(|_| io::Error::other("the connection is closed or congested")),
+            Carrier::Connection(queue, _) => enqueue(queue, message),
+            Carrier::Relay(relay) => enqueue(&relay.responses, message),
         };
         result.map_err(|cause| Error::Unreachable {
             peer: self.peer,
             cause,
         })
     }
+}
+
+fn enqueue(queue: &mpsc::Sender<Vec<u8>>, message: Vec<u8>) -> io::Result<()> {
+    let sent = queue.try_send(message);
+    sent.map_err(|_| io::Error::other("the connection is closed or congested"))
 }

@@ -3,12 +3,13 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 
 use rsipstack::sip::{Host, typed::Via};
+use serde::{Deserialize, Serialize};
 
 use super::Resolver;
 use crate::sip::Error;
 use crate::sip::message::Uri;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(in crate::sip) enum Protocol {
     Udp,
     Tcp,
@@ -126,7 +127,7 @@ pub(crate) async fn local_ip_toward(target: &str) -> Result<IpAddr, Error> {
 }
 
 /// Asks the routing table. Connecting a UDP socket sends nothing.
-pub(super) fn ip_facing(peer: SocketAddr) -> Result<IpAddr, Error> {
+pub(crate) fn ip_facing(peer: SocketAddr) -> Result<IpAddr, Error> {
     let any: IpAddr = match peer {
         SocketAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
         SocketAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),

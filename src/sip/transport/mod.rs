@@ -23,9 +23,9 @@ use super::message::MAX_MESSAGE_SIZE;
 use super::{Advertised, Error, Settings};
 use dns::Resolver;
 use flow::Carrier;
-pub(super) use flow::Flow;
-pub(crate) use locate::local_ip_toward;
+pub(super) use flow::{Flow, Relay};
 pub(super) use locate::{Destination, Hop, Protocol, is_sips};
+pub(crate) use locate::{ip_facing, local_ip_toward};
 use slots::Slots;
 use socket::{bind_both, bind_tcp};
 pub(crate) use tls::{Acceptor, Connector};
@@ -180,7 +180,7 @@ impl Transport {
         preferred: Option<SocketAddr>,
     ) -> Result<(&Listener, SocketAddr), Error> {
         let preferred = preferred.filter(|local| local.is_ipv4() == peer.is_ipv4());
-        let ip = preferred.map_or_else(|| locate::ip_facing(peer), |local| Ok(local.ip()))?;
+        let ip = preferred.map_or_else(|| ip_facing(peer), |local| Ok(local.ip()))?;
         let listener = self
             .listeners_for(peer, protocol)
             .min_by_key(|listener @ Listener { address, .. }| {

@@ -2,6 +2,7 @@
 
 mod calls;
 mod conferences;
+mod nodes;
 mod opening;
 
 use std::env;

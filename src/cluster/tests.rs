@@ -1,0 +1,103 @@
+use std::sync::Arc;
+
+use super::{Cluster, Door, Peer};
+use crate::store::{Database, StoreError, StoredNode};
+
+async fn join(database: &Database, sip_port: u16) -> Cluster {
+    let address = "127.0.0.1:0".parse().unwrap();
+    let joined = Cluster::join(database.open().await, address, sip_port).await;
+    joined.unwrap().0
+}
+
+/// Sends back the first line of each connection that it lets in.
+async fn echoing_node() -> StoredNode {
+    let opened = Door::open("echo".to_owned(), "127.0.0.1:0".parse().unwrap()).await;
+    let (mut door, node) = opened.unwrap();
+    tokio::spawn(async move {
+        loop {
+            let mut link = door.accept().await;
+            if let Ok(text) = link.receive::<String>().await {
+                link.send(&text).await.unwrap();
+            }
+        }
+    });
+    node
+}
+
+async fn echo(node: StoredNode, text: &str) -> std::io::Result<String> {
+    let mut link = Peer(Arc::new(node)).connect().await?;
+    link.send(&text).await?;
+    link.receive().await
+}
+
+#[tokio::test]
+async fn a_link_needs_the_secret_and_the_certificate_of_its_node() {
+    let (node, other) = (echoing_node().await, echoing_node().await);
+    let wrong_secret = StoredNode {
+        secret: other.secret,
+        ..node.clone()
+    };
+    let wrong_certificate = StoredNode {
+        certificate: other.certificate,
+        ..node.clone()
+    };
+    assert!(echo(wrong_secret, "hello").await.is_err());
+    assert!(echo(wrong_certificate, "hello").await.is_err());
+    assert_eq!(echo(node, "two\nlines").await.unwrap(), "two\nlines");
+}
+
+#[tokio::test]
+async fn a_message_past_the_limit_ends_its_link() {
+    let node = echoing_node().await;
+    assert!(echo(node.clone(), &"x".repeat(1 << 20)).await.is_err());
+    assert!(echo(node, &"x".repeat(1 << 19)).await.is_ok());
+}
+
+#[tokio::test]
+async fn nodes_agree_on_a_stand_in_and_each_has_a_share() {
+    let Some(database) = Database::postgres().await else {
+        return;
+    };
+    let mut nodes = Vec::new();
+    for port in 5060..5063 {
+        nodes.push(join(&database, port).await);
+    }
+    for node in &nodes {
+        node.look().await.unwrap();
+    }
+    let mut chosen = std::collections::BTreeSet::new();
+    for conference in (0..30).map(|number| number.to_string()) {
+        let choice = |node: &Cluster| {
+            let peer = node.stand_in(&conference);
+            peer.as_ref().map_or(node.name(), Peer::name).to_owned()
+        };
+        assert!(nodes.iter().all(|node| choice(node) == choice(&nodes[0])));
+        chosen.insert(choice(&nodes[0]));
+    }
+    assert_eq!(chosen.len(), nodes.len());
+}
+
+#[tokio::test]
+async fn a_claim_names_an_owner_that_has_only_just_joined() {
+    let Some(database) = Database::postgres().await else {
+        return;
+    };
+    let (old, new) = (join(&database, 5060).await, join(&database, 5062).await);
+    assert!(new.claim("standup").await.unwrap().is_none());
+    let owner = old.claim("standup").await.unwrap().unwrap();
+    assert_eq!(owner.name(), "127.0.0.1:5062");
+    assert!(new.holds("standup") && !old.holds("standup"));
+}
+
+#[tokio::test]
+async fn a_new_run_frees_the_leases_of_its_name_and_the_old_run_learns_of_it() {
+    let Some(database) = Database::postgres().await else {
+        return;
+    };
+    let old = join(&database, 5060).await;
+    old.claim("standup").await.unwrap();
+    let new = join(&database, 5060).await;
+    assert!(new.conferences().is_empty());
+    let beat = old.beat(&old.store).await;
+    assert!(matches!(beat, Err(StoreError::NameTaken(_))));
+}
