@@ -1,4 +1,14 @@
-# The focus is one node with an SQLite database, so there is no replica count.
+# More than one needs PostgreSQL.
+replicas: 1
+
+# With either of these the pods are nodes that share this database, and have no volume.
+# Otherwise the focus has an SQLite file: see `persistence`.
+postgresql:
+  # postgres://USER:PASSWORD@HOST/DATABASE
+  url: ""
+  # Instead, a Secret that has such a URL.
+  existingSecret: ""
+  existingSecretKey: url
 
 image:
   # Build it from the Dockerfile, and push it to a registry of yours.
@@ -21,6 +31,8 @@ network:
   sipPort: 5060
   sipTlsPort: 5061
   httpPort: 8080
+  # With PostgreSQL: TCP from pod to pod.
+  linkPort: 8081
   # UDP and TCP. A phone takes 2 for each stream, a three-screen room about 40.
   rtpPorts:
     first: 20000
@@ -68,6 +80,7 @@ log:
   # RUST_LOG, such as clue_focus=debug.
   filter: ""
 
+# Not used with PostgreSQL.
 persistence:
   # Without it, the database is lost with the pod.
   enabled: true
@@ -76,7 +89,8 @@ persistence:
   storageClass: ""
   size: 1Gi
 
-# Refuses evictions of a ready focus, so that draining its node waits until you delete the pod.
+# With one replica, refuses evictions of a ready focus, so that draining its node waits until you
+# delete the pod. With more, lets one pod go at a time.
 disruptionBudget:
   enabled: false
 

@@ -6,7 +6,7 @@ import json
 import re
 import subprocess
 import tomllib
-from contextlib import closing
+from contextlib import AsyncExitStack, closing
 from pathlib import Path
 
 import helm_python as helm
@@ -16,7 +16,8 @@ import yaml
 
 from peer.lab import Lab
 from peer.network import IPV4, IPV6, free_address, free_ports
-from peer.programs.focus import BINARY, CONFERENCES
+from peer.programs.focus import BINARY, CONFERENCES, Focus
+from peer.programs.postgres import postgres
 from peer.programs.process import Process
 from peer.sip.digest import authorization
 from peer.sip.tls import Authority
@@ -31,6 +32,7 @@ ADMIN, READ = "admin-0123456789+/=", "read-0123456789._~"
 ON = {"enabled": True}
 FEW_PORTS = {"first": 20000, "last": 20009}
 MONITORING = {"serviceMonitor": ON, "prometheusRule": ON, "dashboards": ON}
+SHARED = {"replicas": 3, "postgresql": {"url": "postgres://focus:sesame@db/focus"}}
 MODES = {
     "host": {},
     "host ports": {"network": {"mode": "hostPorts", "rtpPorts": FEW_PORTS}, "tls": {"ca": "A\nB"}},
@@ -45,6 +47,12 @@ MODES = {
         "tls": {"https": True, "existingSecret": "existing-tls"},
         "persistence": {"existingClaim": "existing-claim"},
         "serviceMonitor": {"enabled": True, "tlsConfig": {"serverName": "focus.example"}},
+    },
+    "postgresql": {**SHARED, "disruptionBudget": ON},
+    "postgresql by an existing secret": {
+        "replicas": 2,
+        "postgresql": {"existingSecret": "existing-database", "existingSecretKey": "uri"},
+        "network": {"mode": "pod"},
     },
     "operated": {
         **MONITORING,
@@ -133,6 +141,7 @@ def test_each_mode_lints_and_is_valid_kubernetes(values):
     ("values", "cause"),
     [
         ({"replicaCount": 2}, "replicaCount"),
+        ({"replicas": 0}, "/replicas"),
         ({"network": {"mode": "bridge"}}, "/network/mode"),
         ({"network": {"advertise": "192.0.2.300"}}, "/network/advertise"),
         ({"network": {"httpPort": 80}}, "/network/httpPort"),
@@ -170,6 +179,12 @@ def test_the_schema_refuses_a_bad_value_and_names_it(values, cause):
         ({"network": {"advertise": "2001:db8::1"}}, "not an IPv4 address"),
         ({"network": {"httpPort": 5060}}, "port 5060 two uses"),
         ({"network": {"sipPort": 29999}}, "port 29999 two uses"),
+        ({"replicas": 2}, "more than one replica needs postgresql"),
+        ({"postgresql": {"url": "mysql://db"}}, "must start with postgres://"),
+        ({"postgresql": {"url": "postgres://db", "existingSecret": "a"}}, "either postgresql"),
+        ({**SHARED, "persistence": {"existingClaim": "a"}}, "nothing uses persistence"),
+        ({**SHARED, "network": {"advertise": "192.0.2.3"}}, "cannot share the one address"),
+        ({**SHARED, "network": {"linkPort": 8080}}, "port 8080 two uses"),
     ],
 )
 def test_values_that_cannot_work_together_are_refused(values, cause):
@@ -210,6 +225,43 @@ def test_existing_secrets_and_claims_are_used_and_not_made():
     assert not {"Secret", "PersistentVolumeClaim"} & {item["kind"] for item in release.objects}
     used = set(re.findall(r"existing-(\w+)", json.dumps(release.pod)))
     assert used == {"tokens", "accounts", "tls", "claim"}
+
+
+def test_replicas_on_postgresql_have_no_volume_and_go_one_at_a_time():
+    release = Release(MODES["postgresql"])
+    deployment = release.one("Deployment")["spec"]
+
+    assert deployment["replicas"] == 3
+    assert deployment["strategy"]["rollingUpdate"] == {"maxSurge": 0, "maxUnavailable": 1}
+    assert release.one("PodDisruptionBudget")["spec"]["maxUnavailable"] == 1
+    assert "ersistentVolumeClaim" not in json.dumps(release.objects)
+    assert "sesame" not in json.dumps(release.objects)
+
+
+def test_the_url_of_postgresql_comes_from_the_key_of_an_existing_secret():
+    variables = Release(MODES["postgresql by an existing secret"]).focus["env"]
+
+    (url,) = (each for each in variables if each["name"] == "CLUE_FOCUS_DATABASE")
+    assert url["valueFrom"]["secretKeyRef"] == {"name": "existing-database", "key": "uri"}
+
+
+async def test_two_pods_on_postgresql_share_a_conference_as_the_chart_configures_them(tmp_path):
+    async with postgres() as database, AsyncExitStack() as stack:
+        pods = []
+        for name in ("first", "second"):
+            (directory := tmp_path / name).mkdir()
+            pods.append(pod := Focus(directory))
+            pod.token, link = ADMIN, free_address()
+            ports = {"sipPort": pod.sip.port, "linkPort": link.port}
+            release = Release({**SHARED, "postgresql": {"url": database.url}, "network": ports})
+            relocate = release.mount(release.focus, directory)
+            variables = {k: relocate(v) for k, v in release.environment(IPV4, IPV4).items()}
+            variables["CLUE_FOCUS_HTTP"] = str(pod.http)
+            await stack.enter_async_context(pod.running(release.focus["args"], variables))
+            assert f'"address":"{link}"' in pod.process.log
+
+        await pods[0].create("meeting")
+        assert await pods[1].conferences() == ["meeting"]
 
 
 def test_the_pod_is_replaced_when_a_setting_or_a_secret_changes():

@@ -12,6 +12,19 @@
   {{- end }}
 {{- end }}
 
+{{- with .Values.postgresql }}
+  {{- if and .url .existingSecret }}
+    {{- fail "set either postgresql.url or postgresql.existingSecret" }}
+  {{- /* The schema's error would repeat the password. */}}
+  {{- else if and .url (not (regexMatch "^postgres(ql)?://" .url)) }}
+    {{- fail "postgresql.url must start with postgres://" }}
+  {{- else if and (or .url .existingSecret) $.Values.persistence.existingClaim }}
+    {{- fail "nothing uses persistence.existingClaim with PostgreSQL" }}
+  {{- else if and (gt (int $.Values.replicas) 1) (not (or .url .existingSecret)) }}
+    {{- fail "more than one replica needs postgresql.url or postgresql.existingSecret" }}
+  {{- end }}
+{{- end }}
+
 {{- if and .Values.accounts.existingSecret .Values.accounts.passwords }}
   {{- fail "set either accounts.existingSecret or accounts.passwords" }}
 {{- end }}
@@ -40,11 +53,16 @@
     {{- fail "network.advertise cannot be node in the mode pod, in which the node forwards nothing" }}
   {{- else if and (not (has .advertise (list "" "node" "pod"))) (ne (contains ":" .advertise) (eq .ipFamily "IPv6")) }}
     {{- fail (printf "network.advertise is not an %s address, as network.ipFamily says" .ipFamily) }}
+  {{- else if and (not (has .advertise (list "" "node" "pod"))) (gt (int $.Values.replicas) 1) }}
+    {{- fail "replicas cannot share the one address of network.advertise" }}
   {{- end }}
 
   {{- $ports := list (int .sipPort) (int .httpPort) }}
   {{- if $.Values.tls.sip }}
     {{- $ports = append $ports (int .sipTlsPort) }}
+  {{- end }}
+  {{- if include "clue-focus.hasPostgresql" $ }}
+    {{- $ports = append $ports (int .linkPort) }}
   {{- end }}
   {{- range $ports }}
     {{- if or (and (ge . $first) (le . $last)) (gt (sub (len $ports) (len (without $ports .))) 1) }}

@@ -24,7 +24,7 @@ labels:
   {{- merge (include "clue-focus.labels" $root | fromYaml) (index . 2) | toYaml | nindent 2 }}
 {{- end }}
 
-{{/* Takes the root, and `tokens`, `accounts` or `tls`. */}}
+{{/* Takes the root, and `tokens`, `accounts`, `tls` or `postgresql`. */}}
 {{- define "clue-focus.secret" -}}
 {{- $root := index . 0 -}}
 {{- $part := index . 1 -}}

@@ -10,6 +10,9 @@
 {{- $network := .Values.network -}}
 {{- $isForwarded := eq $network.mode "hostPorts" -}}
 - {name: http, containerPort: {{ int $network.httpPort }}, protocol: TCP}
+{{- if include "clue-focus.hasPostgresql" . }}
+- {name: link, containerPort: {{ int $network.linkPort }}, protocol: TCP}
+{{- end }}
 {{- range include "clue-focus.sipPorts" . | fromYamlArray }}
 - {name: {{ .name }}, containerPort: {{ .containerPort }}, {{ if $isForwarded }}hostPort: {{ .containerPort }}, {{ end }}protocol: {{ .protocol }}}
 {{- end }}

@@ -21,10 +21,14 @@
   "RTP_PORTS" (printf "%d-%d" (int $network.rtpPorts.first) (int $network.rtpPorts.last))
   "ADVERTISED_SIP" (printf $host $advertised)
   "ADVERTISED_MEDIA_IP" $advertised
-  "DATABASE" "sqlite:///var/lib/clue-focus/clue-focus.db"
   "DRAIN_TIMEOUT" (int .Values.drainTimeout)
   "LOG_FORMAT" .Values.log.format
 -}}
+{{- if include "clue-focus.hasPostgresql" . }}
+{{- $_ := set $variables "NODE_ADDRESS" (printf "%s:%d" $bound (int $network.linkPort)) }}
+{{- else }}
+{{- $_ := set $variables "DATABASE" "sqlite:///var/lib/clue-focus/clue-focus.db" }}
+{{- end }}
 {{- if $tls.sip }}
 {{- $_ := set $variables "SIP_TLS" (printf "%s:%d" $bound (int $network.sipTlsPort)) }}
 {{- end }}
@@ -50,6 +54,13 @@
 - name: CLUE_FOCUS_{{ $name }}
   value: {{ quote $value }}
 {{- end }}
+{{- if include "clue-focus.hasPostgresql" . }}
+- name: CLUE_FOCUS_DATABASE
+  valueFrom:
+    secretKeyRef:
+      name: {{ include "clue-focus.secret" (list . "postgresql") }}
+      key: {{ .Values.postgresql.url | empty | ternary .Values.postgresql.existingSecretKey "url" | quote }}
+{{- end }}
 - name: CLUE_FOCUS_ADMIN_TOKEN
   valueFrom:
     secretKeyRef:
@@ -69,4 +80,8 @@
 
 {{- define "clue-focus.hasAccounts" -}}
 {{- if or .Values.accounts.passwords .Values.accounts.existingSecret }}true{{ end -}}
+{{- end }}
+
+{{- define "clue-focus.hasPostgresql" -}}
+{{- if or .Values.postgresql.url .Values.postgresql.existingSecret }}true{{ end -}}
 {{- end }}

@@ -1,5 +1,6 @@
 {{- include "clue-focus.check" . }}
 {{- $hasAccounts := include "clue-focus.hasAccounts" . }}
+{{- $hasPostgresql := include "clue-focus.hasPostgresql" . }}
 {{- $hasTls := or .Values.tls.sip .Values.tls.https }}
 {{- $scheme := .Values.tls.https | ternary "HTTPS" "HTTP" }}
 apiVersion: apps/v1
@@ -7,10 +8,19 @@ kind: Deployment
 metadata:
   {{- include "clue-focus.metadata" (list . "" dict) | nindent 2 }}
 spec:
-  # Two pods could share neither the conferences, the database nor the node's ports.
-  replicas: 1
+  replicas: {{ int .Values.replicas }}
   strategy:
+    {{- if not $hasPostgresql }}
+    # Two pods could share neither the conferences, the database nor the node's ports.
     type: Recreate
+    {{- else if eq .Values.network.mode "pod" }}
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
+    {{- else }}
+    # The new pod may need the ports of the old one's node.
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 0, maxUnavailable: 1}
+    {{- end }}
   selector:
     matchLabels:
       {{- include "clue-focus.selector" . | nindent 6 }}
@@ -20,7 +30,7 @@ spec:
         {{- include "clue-focus.labels" . | nindent 8 }}
       annotations:
         # The focus reads these only when it starts.
-        checksum/settings: {{ pick .Values "settings" "tokens" "accounts" "tls" | toJson | sha256sum | quote }}
+        checksum/settings: {{ pick .Values "settings" "tokens" "accounts" "tls" "postgresql" | toJson | sha256sum | quote }}
         {{- with .Values.podAnnotations }}
         {{- toYaml . | nindent 8 }}
         {{- end }}
@@ -91,7 +101,9 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 4
           volumeMounts:
+            {{- if not $hasPostgresql }}
             - {name: data, mountPath: /var/lib/clue-focus}
+            {{- end }}
             - {name: settings, mountPath: /etc/clue-focus/settings, readOnly: true}
             {{- if $hasAccounts }}
             - {name: joined, mountPath: /run/clue-focus, readOnly: true}
@@ -100,6 +112,7 @@ spec:
             - {name: tls, mountPath: /etc/clue-focus/tls, readOnly: true}
             {{- end }}
       volumes:
+        {{- if not $hasPostgresql }}
         - name: data
           {{- if .Values.persistence.enabled }}
           persistentVolumeClaim:
@@ -107,6 +120,7 @@ spec:
           {{- else }}
           emptyDir: {}
           {{- end }}
+        {{- end }}
         - name: settings
           configMap:
             name: {{ include "clue-focus.name" . }}

@@ -30,3 +30,12 @@ data:
   tls.crt: {{ b64enc .Values.tls.certificate | quote }}
   tls.key: {{ b64enc .Values.tls.key | quote }}
 {{- end }}
+{{- with .Values.postgresql.url }}
+---
+apiVersion: v1
+kind: Secret
+metadata:
+  {{- include "clue-focus.metadata" (list $ "-postgresql" dict) | nindent 2 }}
+data:
+  url: {{ b64enc . | quote }}
+{{- end }}
