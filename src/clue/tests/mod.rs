@@ -5,6 +5,7 @@ mod choices;
 mod documents;
 mod draft;
 mod exchange;
+mod minutes;
 mod models;
 mod refusals;
 mod round_trip;

@@ -1,6 +1,7 @@
 mod advertising;
 mod delivery;
 mod demand;
+mod operator;
 mod presentation;
 
 use std::sync::Arc;
