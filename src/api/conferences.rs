@@ -44,6 +44,14 @@ pub(super) fn present<'de, D: Deserializer<'de>>(
     Option::deserialize(field).map(Some)
 }
 
+/// JSON has one kind of number, and some programs write 12 as `12.0`.
+fn without_fraction(value: Value) -> Value {
+    match value.as_f64() {
+        Some(number) if number == f64::from(number as u32) => (number as u32).into(),
+        _ => value,
+    }
+}
+
 impl Change {
     fn apply(self, record: &mut ConferenceRecord) -> Result<(), Refusal> {
         if self.id.is_some_and(|id| id != record.id.as_str()) {
@@ -54,7 +62,7 @@ impl Change {
         record.name = self.name.unwrap_or(record.name.take());
         for (key, value) in self.policy {
             let merged = serde_json::to_value(&record.policy).and_then(|mut policy| {
-                policy[&key] = value;
+                policy[&key] = without_fraction(value);
                 Policy::deserialize(policy)
             });
             record.policy = merged.map_err(|e| Refusal::Invalid(format!("policy.{key}: {e}")))?;

@@ -3,6 +3,7 @@
 mod check;
 mod demo;
 mod endpoint;
+mod one_line;
 mod serve;
 mod signals;
 
@@ -12,6 +13,8 @@ use std::time::Duration;
 
 use clap::{Parser, Subcommand, ValueEnum};
 use tracing_subscriber::EnvFilter;
+
+use one_line::OneLine;
 
 #[derive(Parser)]
 #[command(version, about)]
@@ -79,7 +82,10 @@ fn on_network(
         .with_target(false)
         .with_writer(std::io::stderr);
     match log_format {
-        LogFormat::Text => logs.with_ansi(std::io::stderr().is_terminal()).init(),
+        LogFormat::Text => logs
+            .with_ansi(std::io::stderr().is_terminal())
+            .fmt_fields(OneLine)
+            .init(),
         LogFormat::Json => logs
             .json()
             .flatten_event(true)

@@ -29,7 +29,8 @@ impl FromStr for Token {
     type Err = Infallible;
 
     fn from_str(text: &str) -> Result<Token, Infallible> {
-        Ok(Token(text.trim().to_owned()))
+        // A variable is often filled from a file, with all that an editor has put around the token.
+        Ok(Token(text.trim_start_matches('\u{FEFF}').trim().to_owned()))
     }
 }
 
