@@ -56,7 +56,7 @@ async def test_a_token_from_a_file_that_windows_saved_is_the_same_token(unstarte
         assert (await focus.request("GET", CONFERENCES)).status == 401
 
 
-async def test_hostile_names_stay_text_in_json_xml_metrics_and_pictures(focus, lab, supervisor):
+async def test_hostile_names_stay_text_wherever_they_go(focus, lab, supervisor):
     room = await lab.room("Oslo", layout=ONE_CAMERA).join()
     roster = await Roster.of(room.dialog)
     phones = [await lab.phone(name, video=H264).join() for name in NAMES]
@@ -81,6 +81,12 @@ async def test_hostile_names_stay_text_in_json_xml_metrics_and_pictures(focus, l
     assert metrics['clue_focus_clue_messages_total{direction="received",message="faulty"}'] == 1
     assert not [name for name in metrics if re.search("FORGED|Oslo|Robert|meeting", name)]
 
+    for phone in phones:
+        await phone.hang_up()
+    await focus.lists("meeting", "display_name", ["Oslo"])
+    records = await focus.items("/api/v1/calls?conference=meeting")
+    assert sorted(record["display_name"] for record in records) == sorted(NAMES)
+
 
 async def test_no_header_can_be_slipped_into_sip(focus, lab):
     forgery = "\r\nForged: yes"
@@ -88,6 +94,8 @@ async def test_no_header_can_be_slipped_into_sip(focus, lab):
     assert refusal.status == 404
     assert "Forged: yes" in refusal.lines("Warning")[0]
     assert not refusal.values("Forged")
+    (record,) = await focus.items("/api/v1/calls")
+    assert forgery in record["reason"]
 
     phone = lab.phone("Desk")
     assert (await focus.dial("meeting", phone.uri + forgery)).status == 422

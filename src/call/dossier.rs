@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Form;
 use crate::clue::{InForce, Version};
+use crate::trace::Withheld;
 
 /// Its parts are shared, so it is cheap to clone and to compare.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -49,30 +50,9 @@ impl Transcript {
 
     fn agree(&mut self, local: &str, remote: &str, we_offered: bool) {
         self.agreed = Some(Arc::new(Descriptions {
-            local: without_keys(local),
-            remote: without_keys(remote),
+            local: Withheld(local.as_bytes()).to_string(),
+            remote: Withheld(remote.as_bytes()).to_string(),
             we_offered,
         }));
     }
-}
-
-fn without_keys(description: &str) -> String {
-    const MARKS: [&str; 4] = ["inline:", "key-mgmt:", "ice-pwd:", "k="];
-    let lines = description.split_inclusive('\n').map(|line| {
-        let lower = line.to_ascii_lowercase();
-        let is_key = |mark: &str, at: usize| mark != "k=" || at == 0;
-        let ends = MARKS.iter().filter_map(|mark| {
-            let at = lower.find(mark).filter(|at| is_key(mark, *at))?;
-            Some(at + mark.len())
-        });
-        match ends.min() {
-            Some(end) => format!(
-                "{}(withheld){}",
-                &line[..end],
-                &line[line.trim_end().len()..]
-            ),
-            None => line.to_owned(),
-        }
-    });
-    lines.collect()
 }
