@@ -10,7 +10,8 @@ use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
-use serde::de::{DeserializeOwned, IgnoredAny};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
 use utoipa::ToSchema;
 
 use crate::focus::Refusal;
@@ -124,11 +125,11 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Body<T> {
         let bytes = Bytes::from_request(request, state).await;
         let bytes = bytes.map_err(|error: BytesRejection| Problem::new(error.status(), error))?;
         let json = text::decode(&bytes).map_err(|e| Problem::new(StatusCode::BAD_REQUEST, e))?;
-        serde_json::from_str::<IgnoredAny>(&json).map_err(|error| {
+        let value: Value = serde_json::from_str(&json).map_err(|error| {
             Problem::new(StatusCode::BAD_REQUEST, format!("malformed JSON: {error}"))
         })?;
         // serde would take the items of a list for the fields.
-        if !json.trim_start().starts_with('{') {
+        if !value.is_object() {
             return Err(Problem::invalid("expected a JSON object"));
         }
         serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_str(&json))
