@@ -23,6 +23,8 @@ mod mediactrl;
 mod roster;
 mod sdp;
 mod server;
+#[cfg(test)]
+mod simulation;
 mod sip;
 mod store;
 mod tcp;

@@ -68,6 +68,8 @@ class Description:
     sections: list[Section] = field(default_factory=list)
     clue_group: list[str] = field(default_factory=list)
     group_attribute: str = "group:CLUE"
+    bandwidth: int | None = None
+    """Of the whole session: written, never read."""
 
     @classmethod
     def parse(cls, body: bytes) -> Self:
@@ -104,7 +106,10 @@ class Description:
     def __bytes__(self) -> bytes:
         address = f"IN {_family(self.host)} {self.host}"
         lines = ["v=0", f"o=- {self.session_id} {self.version} {address}", "s=-"]
-        lines += [f"c={address}", "t=0 0"]
+        lines.append(f"c={address}")
+        if self.bandwidth:
+            lines.append(f"b=AS:{self.bandwidth // 1000}")
+        lines.append("t=0 0")
         if self.clue_group:
             lines.append(f"a={self.group_attribute} {' '.join(self.clue_group)}")
         for section in self.sections:

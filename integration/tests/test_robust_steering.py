@@ -99,6 +99,18 @@ async def test_a_source_beyond_a_receivers_bandwidth_is_recoded_for_it_alone(lab
     }
 
 
+async def test_video_keeps_to_what_audio_leaves_of_the_sessions_bandwidth(lab):
+    source = await busy_phone(lab, "Source", video=H264).join()
+    narrow = lab.phone("Narrow", video=H264)
+    offer = narrow.offer
+    narrow.offer = lambda: replace(offer(), bandwidth=208_000)
+    await narrow.join()
+    await narrow.screen.shows(source.camera)
+
+    await falls_to(narrow.basic["video"], 128_000)
+    await narrow.screen.shows(source.camera)
+
+
 def is_loud(packet):
     """Of PCMU, whose octets hold the inverted magnitude."""
     return min(octet & 0x7F for octet in packet.payload) < 0x50

@@ -9,7 +9,7 @@ use tracing::{debug, error, info, warn};
 
 use super::appetite::Appetite;
 use super::negotiation::{ChannelTerms, Wants};
-use super::{ClueState, Dossier, Form, Goal, PeerEncoding, Quota};
+use super::{ClueState, Dossier, Form, Goal, PeerEncoding, Quota, Refusals};
 use crate::clue::{
     CaptureEncoding, EncodingId, Event, Heard, Incoming, Info, Interpreter, Minutes, Outgoing,
     Participant, ResponseCode, Settings, Version,
@@ -265,6 +265,11 @@ impl Exchange {
 
     pub fn peer_advertisement(&self) -> Option<&Arc<Info>> {
         self.participant.as_ref()?.peer_advertisement()
+    }
+
+    pub fn refusals(&self) -> Refusals {
+        let of = |it: &Participant| Refusals::new(it.refused_choices(), it.receiving());
+        self.participant.as_ref().map(of).unwrap_or_default()
     }
 
     pub fn expects_advertisement(&self) -> bool {

@@ -167,8 +167,8 @@ fn known(media: &Media, kind: Kind) -> impl Iterator<Item = Known<'_>> {
 
 /// The peer's first choice, but that video goes by what most others can take without recoding:
 /// H.264 before VP8, then the lowest profile, then mode 1.
-fn best<'a>(formats: impl Iterator<Item = Known<'a>>) -> Option<Known<'a>> {
-    let codecs = formats.filter(|known| !known.is_event());
+fn best<'a, 'b>(formats: &'b [Known<'a>]) -> Option<&'b Known<'a>> {
+    let codecs = formats.iter().filter(|known| !known.is_event());
     codecs.min_by_key(|known| {
         (
             known.is_vp8(),
@@ -228,10 +228,11 @@ pub(super) fn widen(ours: &mut Media, theirs: &Media, kind: Kind, with_vp8: bool
 /// The formats that answer an offered line: one codec, and telephone events, on its clock if they
 /// are offered so (RFC 4733 2.1). VP8 comes after H.264, for the sources that have no other.
 pub(super) fn answer(offered: &Media, kind: Kind, with_vp8: bool) -> Option<Vec<Format>> {
-    let usable = || known(offered, kind).filter(|known| with_vp8 || !known.is_vp8());
-    let codec = best(usable())?;
-    let vp8 = usable().find(|known| known.is_vp8() && !codec.is_vp8());
-    let events = known(offered, kind).filter(Known::is_event);
+    let usable = known(offered, kind).filter(|known| with_vp8 || !known.is_vp8());
+    let usable: Vec<Known> = usable.collect();
+    let codec = best(&usable)?;
+    let vp8 = (usable.iter()).find(|known| known.is_vp8() && !codec.is_vp8());
+    let events = usable.iter().filter(|known| known.is_event());
     let events = events.min_by_key(|events| events.clock_rate() != codec.clock_rate());
     let chosen = [codec].into_iter().chain(vp8).chain(events);
     Some(
@@ -260,9 +261,9 @@ pub(super) fn capture_id(media: &Media) -> Option<&Extension> {
 
 /// The orientation extension of a line. We turn only what we can decode.
 pub(super) fn orientation(media: &Media) -> Option<&Extension> {
-    let has_h264 = known(media, Kind::Video).any(|known| known.h264.is_some());
-    let mut extensions = media.extensions.iter().filter(|_| has_h264);
-    extensions.find(|extension| extension.uri.eq_ignore_ascii_case(ORIENTATION_URI))
+    let mut extensions = media.extensions.iter();
+    let found = extensions.find(|extension| extension.uri.eq_ignore_ascii_case(ORIENTATION_URI));
+    found.filter(|_| known(media, Kind::Video).any(|known| known.h264.is_some()))
 }
 
 /// How to send and receive on a line. `None` if the two sides have no format in common.
@@ -271,8 +272,10 @@ pub(super) fn agree(
     theirs: &Media,
     kind: Kind,
 ) -> Option<(Wire, Option<H264Parameters>)> {
-    let shared = |theirs: &Known| known(ours, kind).any(|ours| ours.packing() == theirs.packing());
-    let send = best(known(theirs, kind).filter(shared))?;
+    let own: Vec<Known> = known(ours, kind).collect();
+    let is_shared = |theirs: &Known| own.iter().any(|ours| ours.packing() == theirs.packing());
+    let shared: Vec<Known> = known(theirs, kind).filter(is_shared).collect();
+    let send = best(&shared)?;
     let address = theirs.address?;
     let (rtcp_port, rtcp_address) = theirs.rtcp.unwrap_or((theirs.port.wrapping_add(1), None));
     let frames = theirs.packet_milliseconds.unwrap_or(0) / FRAME_MILLISECONDS;
@@ -280,7 +283,7 @@ pub(super) fn agree(
         remote_rtp: SocketAddr::new(address, theirs.port),
         remote_rtcp: SocketAddr::new(rtcp_address.unwrap_or(address), rtcp_port),
         send_format: send.wire,
-        receive_formats: known(ours, kind).map(|known| known.wire).collect(),
+        receive_formats: own.iter().map(|known| known.wire).collect(),
         frames_per_packet: frames.clamp(1, MAX_FRAMES_PER_PACKET) as u8,
         capture_id_extension: capture_id(ours)
             .and(capture_id(theirs))
@@ -296,8 +299,7 @@ pub(super) fn agree(
             },
             parameter_sets: sdp::parameter_sets(send.format),
             orientation_extension: orientation(ours).and(orientation(theirs)).map(|it| it.id),
-            vp8_type: (known(theirs, kind).filter(shared).find(Known::is_vp8))
-                .map(|vp8| vp8.wire.payload_type),
+            vp8_type: (shared.iter().find(|known| known.is_vp8())).map(|vp8| vp8.wire.payload_type),
             ..plan::VideoTerms::default()
         },
         latch: Latch::default(),

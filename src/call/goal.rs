@@ -21,6 +21,8 @@ pub(crate) struct Goal {
     pub form: Form,
     /// Our part in floor control. Without one, the call has none.
     pub floor: Option<FloorRole>,
+    /// There is no presentation to send, so a slides line needs none of the call's bandwidth.
+    pub slides_rest: bool,
     /// Ends the call, for this reason.
     pub hang_up: Option<String>,
 }

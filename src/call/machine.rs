@@ -11,7 +11,7 @@ use super::exchange::Exchange;
 use super::negotiation::{
     ChannelTerms, FloorTerms, Gaps, Local, Negotiation, NegotiationError, Occasion, Ports, Style,
 };
-use super::{Dossier, Goal, Phase, Status, clue_feature};
+use super::{Dossier, Goal, Phase, Status, clue_feature, ration};
 use crate::clue::{Incoming, Outgoing};
 use crate::datachannel::MAX_RECEIVE_SIZE;
 use crate::sip;
@@ -24,7 +24,7 @@ pub(crate) enum Side {
 }
 
 /// Something that happened to a call.
-pub(super) enum Input {
+pub(crate) enum Input {
     Sip(sip::Input),
     ChannelOpened,
     ChannelMessage(Incoming),
@@ -177,6 +177,10 @@ impl Call {
                 .unwrap_or(usize::MAX)
                 .min(MAX_RECEIVE_SIZE)
         };
+        let mut streams = self.negotiation.streams(wants);
+        if let Some(total) = self.negotiation.peer_total() {
+            ration::share(total, &mut streams, self.goal.slides_rest);
+        }
         Status {
             phase,
             clue: self.exchange.state().clone(),
@@ -186,12 +190,13 @@ impl Call {
             is_focus: self.session.remote_has("isfocus"),
             held: self.negotiation.is_held(wants),
             floor: self.floor().map(|terms| terms.ids),
-            streams: self.negotiation.streams(wants),
+            streams,
             advertisement: self.exchange.peer_advertisement().cloned(),
             expects_advertisement: self.exchange.expects_advertisement(),
             peer_encodings: self
                 .exchange
                 .configurable(self.negotiation.peer_encodings()),
+            refusals: self.exchange.refusals(),
             advertisement_limit: self.channel().filter(|_| wants.provides).map(limit),
             chosen: wants.sending.to_vec(),
             dossier: Dossier {
@@ -340,5 +345,18 @@ impl Call {
         self.transcript.note_our_offer(&offer);
         self.session.offer(offer, now);
         Ok(())
+    }
+}
+
+#[cfg(test)]
+impl Call {
+    pub fn can_offer_again(&self, now: Instant) -> bool {
+        self.phase == Phase::Established && self.session.can_offer(now)
+    }
+
+    pub fn offer_again(&mut self, ports: &mut dyn Ports, now: Instant) {
+        if self.can_offer_again(now) {
+            self.offer(Occasion::Change, ports, now).unwrap();
+        }
     }
 }

@@ -17,6 +17,9 @@ mod machine;
 mod negotiation;
 mod order;
 mod policy;
+#[cfg(test)]
+mod puppet;
+mod ration;
 mod remote;
 mod sockets;
 mod status;
@@ -33,9 +36,13 @@ pub(crate) use equipment::Equipment;
 pub(crate) use floor_link::FloorEvent;
 pub(crate) use form::{CLUE_FEATURE, Form, clue_feature};
 pub(crate) use goal::{Encoding, FloorIds, FloorRole, FloorTransport, Goal, Quota, Request};
+#[cfg(test)]
+pub(crate) use machine::Input;
 pub(crate) use machine::Side;
-pub(crate) use order::Order;
+pub(crate) use order::{Order, Refusals};
 pub(crate) use policy::{Keying, MediaPolicy, Srtp};
+#[cfg(test)]
+pub(crate) use puppet::Puppet;
 pub(crate) use remote::{Controls, Remote, Report, controls};
 pub(crate) use status::{ClueState, Kind, Payload, PeerEncoding, Phase, Status, Stream};
 

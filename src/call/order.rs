@@ -6,11 +6,41 @@ use std::sync::Arc;
 use super::{Kind, PeerEncoding, Request, Status};
 use crate::clue::{CaptureEncoding, CaptureId, EncodingId, Info};
 
+/// What the peer has refused, although its present advertisement allows it.
+///
+/// A refusal does not say which capture is too much. So from then on, each configure adds one
+/// thing at most to what has been granted, and none holds all of a choice that was refused.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Refusals {
+    refused: Vec<BTreeSet<CaptureId>>,
+    /// Empty until something has been refused.
+    granted: BTreeSet<CaptureId>,
+}
+
+impl Refusals {
+    pub(super) fn new(refused: &[BTreeSet<CaptureId>], granted: &[CaptureEncoding]) -> Refusals {
+        let granted = granted.iter().filter(|_| !refused.is_empty());
+        Refusals {
+            refused: refused.to_vec(),
+            granted: granted.map(|choice| choice.capture.clone()).collect(),
+        }
+    }
+
+    fn rule_out(&self, captures: &BTreeSet<&CaptureId>) -> bool {
+        (self.refused.iter()).any(|refused| refused.iter().all(|id| captures.contains(id)))
+    }
+
+    fn is_untried(&self, capture: &CaptureId) -> bool {
+        !self.refused.is_empty() && !self.granted.contains(capture)
+    }
+}
+
 /// A configure in the making, which is valid at every step.
 pub(crate) struct Order<'a> {
     advertisement: &'a Arc<Info>,
     encodings: &'a BTreeMap<EncodingId, PeerEncoding>,
     previous: &'a [CaptureEncoding],
+    refusals: &'a Refusals,
     choices: Vec<CaptureEncoding>,
 }
 
@@ -21,6 +51,7 @@ impl<'a> Order<'a> {
             advertisement: status.advertisement.as_ref()?,
             encodings: Some(&status.peer_encodings).filter(|encodings| !encodings.is_empty())?,
             previous: previous.map_or(&[], |request| &request.choices),
+            refusals: &status.refusals,
             choices: Vec::new(),
         })
     }
@@ -39,7 +70,14 @@ impl<'a> Order<'a> {
 
     /// Adds all of these captures or none, and says which.
     pub fn add(&mut self, captures: &[CaptureId]) -> bool {
-        let Some(choices) = self.assign(self.captures().chain(captures).collect()) else {
+        let is_untried = |capture: &CaptureId| self.refusals.is_untried(capture);
+        let mut added = (captures.iter()).filter(|new| self.captures().all(|old| old != *new));
+        let is_second_try = added.any(is_untried) && self.captures().any(is_untried);
+        let all = self.captures().chain(captures).collect();
+        if is_second_try || self.refusals.rule_out(&all) {
+            return false;
+        }
+        let Some(choices) = self.assign(all) else {
             return false;
         };
         let bandwidths = self

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Dossier, FloorIds};
+use super::{Dossier, FloorIds, Refusals};
 use crate::clue::{CaptureEncoding, CaptureId, EncodingId, Info, MediaType};
 use crate::media::plan::{Canvas, Drawing, LineId, Wire};
 use crate::sdp::{Direction, H264Parameters};
@@ -63,6 +63,7 @@ pub(crate) struct Status {
     pub expects_advertisement: bool,
     /// The peer's encodings that a configure may name.
     pub peer_encodings: BTreeMap<EncodingId, PeerEncoding>,
+    pub refusals: Refusals,
     /// The size of the largest advertisement that the peer takes. `None` if it takes none.
     pub advertisement_limit: Option<usize>,
     /// What the peer chose from our advertisement, whether or not SDP lets it flow yet.
@@ -129,6 +130,15 @@ pub(crate) struct Stream {
 impl Stream {
     /// The largest picture that is composed or recoded, and its frame rate.
     pub const COMPOSED: ((u16, u16), u8) = ((1280, 720), 25);
+
+    /// Sets its bandwidth, and what follows from that.
+    pub(super) fn limit_to(&mut self, bits_per_second: Option<u64>) {
+        self.bits_per_second = bits_per_second;
+        let (size, rate) = Stream::COMPOSED;
+        self.wire.video.recoding = self.h264.map(|_| self.canvas(size, rate));
+        let bits = bits_per_second.filter(|bits| *bits > 0);
+        self.wire.video.bits_per_second = bits.and_then(|bits| bits.try_into().ok());
+    }
 
     /// An empty canvas of up to this size and frame rate, within what the peer can receive.
     pub fn canvas(&self, (mut width, mut height): (u16, u16), frames_per_second: u8) -> Canvas {

@@ -17,6 +17,13 @@ impl Incoming {
         Self(Box::new(xml::read_either(bytes)), bytes.into())
     }
 
+    /// What would come of reading a message, without the cost of XML.
+    #[cfg(test)]
+    pub(crate) fn of(message: Message) -> Self {
+        let (envelope, body) = message.into_checked_parts();
+        Self(Box::new(Reading::Published(envelope, body)), Arc::default())
+    }
+
     /// The name of its root element, or `faulty`.
     pub(crate) fn name(&self) -> &'static str {
         match &*self.0 {

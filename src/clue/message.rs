@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{CaptureEncoding, Info, ResponseCode};
+use super::{CaptureEncoding, Fault, Info, ResponseCode};
 
 /// One message on the CLUE channel.
 #[derive(Clone, Debug, PartialEq)]
@@ -248,6 +248,30 @@ impl Kind {
             Self::Configure => "configure",
             Self::ConfigureResponse => "configureResponse",
         }
+    }
+}
+
+impl Message {
+    /// What a reader would make of it.
+    pub(super) fn into_checked_parts(self) -> (Envelope, Result<Body, Fault>) {
+        let Message {
+            version,
+            clue_id,
+            sequence,
+            body,
+        } = self;
+        let envelope = Envelope {
+            kind: Some(body.kind()),
+            version: Some(version),
+            clue_id,
+            sequence: (sequence > 0).then_some(sequence),
+        };
+        let checked = match &body {
+            _ if sequence == 0 => Err(Fault::new(ResponseCode::INVALID_VALUE, "sequenceNr is 0")),
+            Body::Advertisement(info) => info.validate(),
+            _ => Ok(()),
+        };
+        (envelope, checked.map(|()| body))
     }
 }
 

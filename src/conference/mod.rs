@@ -178,6 +178,10 @@ impl Conference {
             let presents = holder == Some(site.id) && site.has_slides();
             self.listings_changed |= std::mem::replace(&mut site.presents, presents) != presents;
         }
+        let presenter = holder.filter(|id| self.sites.get(id).is_some_and(|site| site.presents));
+        for site in self.sites.values_mut() {
+            site.goal.slides_rest = presenter.is_none_or(|id| id == site.id);
+        }
         self.advertise();
         self.request();
         self.plan()

@@ -73,8 +73,8 @@ impl Site {
 
     /// Takes a new status, and says whether the others must be told.
     pub fn update(&mut self, status: Status) -> bool {
-        let recast =
-            (status.private, status.is_focus) != (self.status.private, self.status.is_focus);
+        let part = |it: &Status| (it.private, it.is_focus.then(|| it.clue.clone()));
+        let recast = part(&status) != part(&self.status);
         self.status = status;
         let offer = match (&self.status.advertisement, &self.status.clue) {
             (Some(advertisement), ClueState::Failed { .. }) => self.frozen(advertisement),
@@ -91,6 +91,8 @@ impl Site {
         let far_side = self.status.is_focus.then(|| FarSide::of(&offer)).flatten();
         self.repertoire = Repertoire::of(far_side.as_ref().map_or(&offer, |far| &far.whole));
         let (listed, name) = match far_side {
+            // Without a channel, nothing would say that one of its sites has left.
+            Some(_) if self.status.clue != ClueState::Active => (Info::default(), None),
             Some(far) => (far.sites, None),
             None => (self.repertoire.beside_the_mix(&offer), Some(&*self.name)),
         };

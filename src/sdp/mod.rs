@@ -30,6 +30,8 @@ pub(crate) struct Description {
     pub clue_group: Vec<String>,
     /// The group's name as it was written, if that is the earlier `telepresence`.
     pub group_name: Option<String>,
+    /// For all lines together, from the session's `b=AS`, `b=TIAS` or `b=CT`: read, never written.
+    pub bits_per_second: Option<u64>,
     pub media: Vec<Media>,
 }
 

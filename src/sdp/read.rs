@@ -45,6 +45,7 @@ impl Description {
         Ok(Description {
             clue_group: mids.split_whitespace().map(str::to_owned).collect(),
             group_name,
+            bits_per_second: read_total(&session.bandwidths),
             media: session
                 .medias
                 .iter()
@@ -206,13 +207,17 @@ fn read_rtcp(value: &str) -> Option<(u16, Option<IpAddr>)> {
 }
 
 fn read_bandwidth(bandwidths: &[Bandwidth]) -> Option<u64> {
-    let find = |kind: &str| {
-        bandwidths
-            .iter()
-            .find(|b| b.bwtype.eq_ignore_ascii_case(kind))
-    };
-    let application = find("AS").map(|b| b.bandwidth.saturating_mul(1000));
-    application.or(find("TIAS").map(|b| b.bandwidth))
+    bandwidth_of("AS", 1000, bandwidths).or(bandwidth_of("TIAS", 1, bandwidths))
+}
+
+fn read_total(bandwidths: &[Bandwidth]) -> Option<u64> {
+    let total = read_bandwidth(bandwidths).or(bandwidth_of("CT", 1000, bandwidths));
+    total.filter(|bits| *bits > 0)
+}
+
+fn bandwidth_of(kind: &str, unit: u64, bandwidths: &[Bandwidth]) -> Option<u64> {
+    let found = (bandwidths.iter()).find(|b| b.bwtype.eq_ignore_ascii_case(kind))?;
+    Some(found.bandwidth.saturating_mul(unit))
 }
 
 fn read_extension(value: &str) -> Option<Extension> {

@@ -54,5 +54,7 @@ pub(crate) use session::{EndReason, Event, Input, Output, Session};
 pub(crate) use settings::{Advertised, Settings, TlsListener};
 pub(crate) use stack::{Dialing, Incoming, Link, Progress, Registration, Stack};
 pub(crate) use target::{Replaces, Target};
+#[cfg(test)]
+pub(crate) use transaction::Layer;
 pub(crate) use transport::{Acceptor, Connector, ip_facing, local_ip_toward};
 pub(crate) use usage::{ReferAction, ServiceCommand, ServiceEvent, UsageId};

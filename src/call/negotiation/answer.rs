@@ -86,7 +86,7 @@ impl Negotiation {
         lines.cap_bandwidths(wants);
         lines.tie_floor_to_slides();
         let answer = self.write(&lines);
-        self.commit(lines);
+        self.commit(lines, offer.bits_per_second);
         Ok(answer)
     }
 

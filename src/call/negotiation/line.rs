@@ -9,6 +9,9 @@ use crate::clue::EncodingId;
 use crate::media::plan::{LineId, Wire};
 use crate::sdp::{Direction, H264Parameters, Media};
 
+/// How to send and receive on an RTP line.
+pub(super) type Agreement = (Wire, Option<H264Parameters>);
+
 #[derive(Clone, Debug)]
 pub(super) struct Line {
     pub ours: Media,
@@ -147,7 +150,7 @@ impl Line {
         (self.bits_per_second()? > ceiling).then_some(ceiling)
     }
 
-    pub fn agreement(&self) -> Option<(Wire, Option<H264Parameters>)> {
+    pub fn agreement(&self) -> Option<Agreement> {
         formats::agree(&self.ours, self.theirs.as_ref()?, self.kind()?)
     }
 }

@@ -29,7 +29,7 @@ use crate::sdp::{Description, Origin, ReadError};
 pub(super) use channel::ChannelTerms;
 pub(super) use floor::{FloorRoute, FloorTerms};
 pub(super) use gaps::Gaps;
-use line::{Line, Lines, Role, Usage};
+use line::{Agreement, Line, Lines, Role, Usage};
 pub(super) use offer::Occasion;
 use security::Pattern;
 pub(super) use style::{Protocol, Style};
@@ -95,6 +95,8 @@ pub(super) struct Local {
 /// The SDP state of one call.
 pub(super) struct Negotiation {
     lines: Lines,
+    /// For each of those. They are asked for after every input, and cost much to work out.
+    agreements: Vec<Option<Agreement>>,
     /// Our offer, while it waits for its answer.
     offered: Option<Lines>,
     /// The kinds of media that CLUE has carried, which plain lines must carry once it is off.
@@ -106,6 +108,8 @@ pub(super) struct Negotiation {
     proposed: Vec<Role>,
     /// What was wrong with the last data channel that the peer offered.
     channel_fault: Option<String>,
+    /// What the peer takes on all lines together.
+    peer_total: Option<u64>,
     /// The number of completed exchanges.
     rounds: u64,
     local: Local,
@@ -120,11 +124,13 @@ impl Negotiation {
     pub fn new(local: Local, mut random: StdRng) -> Negotiation {
         Negotiation {
             lines: Lines::default(),
+            agreements: Vec::new(),
             offered: None,
             clue_kinds: BTreeSet::new(),
             was_heard: false,
             proposed: Vec::new(),
             channel_fault: None,
+            peer_total: None,
             rounds: 0,
             style: Style::default(),
             pattern: Pattern::opening(&local.policy),
@@ -221,6 +227,10 @@ impl Negotiation {
         self.lines.0.iter().filter_map(entry).collect()
     }
 
+    pub fn peer_total(&self) -> Option<u64> {
+        self.peer_total
+    }
+
     /// The agreed bandwidth of each of our encodings.
     pub fn our_bandwidths(&self) -> BTreeMap<EncodingId, u64> {
         let entry = |line: &Line| {
@@ -239,11 +249,11 @@ impl Negotiation {
             signalling_peer: Some(self.local.signalling_peer),
         };
         let mut streams: Vec<Stream> = Vec::new();
-        for line in &self.lines.0 {
+        for (line, agreement) in self.lines.0.iter().zip(&self.agreements) {
             let Usage::Rtp { id, kind, role } = &line.usage else {
                 continue;
             };
-            let Some(((wire, h264), carriage)) = line.agreement().zip(self.carriage(line)) else {
+            let Some(((wire, h264), carriage)) = agreement.clone().zip(self.carriage(line)) else {
                 continue;
             };
             let configured = |choices: &[CaptureEncoding], encoding: &EncodingId| {
@@ -286,14 +296,11 @@ impl Negotiation {
                 },
                 direction: line.flow(),
                 h264,
-                bits_per_second: line.bits_per_second(),
+                bits_per_second: None,
                 receives: receives.filter(|_| line.flow().receive),
                 sends: sends.filter(|_| line.flow().send),
             };
-            let (size, rate) = Stream::COMPOSED;
-            stream.wire.video.recoding = h264.map(|_| stream.canvas(size, rate));
-            let bits = stream.bits_per_second.filter(|bits| *bits > 0);
-            stream.wire.video.bits_per_second = bits.and_then(|bits| bits.try_into().ok());
+            stream.limit_to(line.bits_per_second());
             streams.push(stream);
         }
         streams
@@ -320,7 +327,8 @@ impl Negotiation {
         })
     }
 
-    fn commit(&mut self, lines: Lines) {
+    fn commit(&mut self, lines: Lines, peer_total: Option<u64>) {
+        self.peer_total = peer_total;
         let controlled = lines.0.iter().filter(|line| line.is_grouped());
         self.clue_kinds.extend(controlled.filter_map(Line::kind));
         self.was_heard |= lines.peer_listens();
@@ -330,6 +338,13 @@ impl Negotiation {
         }
         self.pattern.follow(&lines);
         self.rounds += 1;
+        let agreement = |(index, line): (usize, &Line)| match self.lines.0.get(index) {
+            Some(old) if old.ours == line.ours && old.theirs == line.theirs => {
+                self.agreements[index].clone()
+            }
+            _ => line.agreement(),
+        };
+        self.agreements = lines.0.iter().enumerate().map(agreement).collect();
         self.lines = lines;
         self.offered = None;
     }
@@ -341,6 +356,7 @@ impl Negotiation {
             clue_group: grouped.filter_map(|line| line.ours.mid.clone()).collect(),
             group_name: self.style.group_name.clone(),
             media: lines.0.iter().map(|line| line.ours.clone()).collect(),
+            bits_per_second: None,
         };
         if description != self.last_written {
             self.origin.version += 1;

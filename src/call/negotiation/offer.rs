@@ -8,7 +8,6 @@ use super::line::{Line, Lines, Role, Usage};
 use super::{Negotiation, NegotiationError, Ports, Wants, floor};
 use crate::bfcp::Side;
 use crate::call::{Encoding, FloorRole, Kind, formats};
-use crate::clue::EncodingId;
 use crate::sdp::{Description, Media, Preconditions, Setup};
 
 /// Why an offer is made.
@@ -125,7 +124,7 @@ impl Negotiation {
                 "the answer takes none".to_owned(),
             ));
         }
-        self.commit(lines);
+        self.commit(lines, answer.bits_per_second);
         Ok(())
     }
 
@@ -163,8 +162,11 @@ impl Negotiation {
                 Some(())
             }
             Usage::Rtp { role, .. } => {
-                if let (Role::Theirs(_), Some(label)) = (&role, theirs.label.as_deref()) {
-                    *role = Role::Theirs(EncodingId::from(label));
+                // As in an offer, the label says which encoding a line is for, if any.
+                match (&role, theirs.label.as_deref()) {
+                    (Role::Theirs(_), Some(label)) => *role = Role::Theirs(label.into()),
+                    (Role::Theirs(_), None) if !theirs.direction.send => *role = Role::Spare,
+                    _ => {}
                 }
                 self.adopt_security(&mut line.ours, theirs)?;
                 line.agreement().map(drop)

@@ -1,16 +1,18 @@
 //! The media consumer's state machine (RFC 8847 section 6.2).
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::time::Instant;
 
 use super::outbox::Outbox;
 use super::{Event, RESPONSE_TIMEOUT};
 use crate::clue::message::Kind;
-use crate::clue::{Body, CaptureEncoding, Configure, Info, Response, ResponseCode};
+use crate::clue::{Body, CaptureEncoding, CaptureId, Configure, Info, Response, ResponseCode};
 
 /// The most configures whose late answer is still understood.
 const MAX_UNANSWERED: usize = 8;
+/// The most refused choices that are remembered of one advertisement.
+const MAX_REFUSED: usize = 64;
 
 #[derive(Debug, Default)]
 pub(super) struct Consumer {
@@ -32,11 +34,16 @@ struct Round {
     sent: Option<Vec<CaptureEncoding>>,
     /// Until when the answer to that is awaited.
     deadline: Option<Instant>,
+    refused: Vec<BTreeSet<CaptureId>>,
 }
 
 impl Consumer {
     pub(super) fn deadline(&self) -> Option<Instant> {
         self.round.as_ref()?.deadline
+    }
+
+    pub(super) fn refused(&self) -> &[BTreeSet<CaptureId>] {
+        self.round.as_ref().map_or(&[], |round| &round.refused)
     }
 
     pub(super) fn stop_waiting(&mut self) {
@@ -120,9 +127,13 @@ impl Consumer {
                 info.prune_choice(&mut configure.choice);
             }
             self.receiving = configure.choice;
-        } else if is_current {
+        } else if let Some(round) = self.round.as_mut().filter(|_| is_current) {
             // One that crossed a new advertisement was bound to be refused, and is no news.
             outbox.refused(Kind::Configure, response);
+            if !configure.choice.is_empty() && round.refused.len() < MAX_REFUSED {
+                let captures = configure.choice.into_iter().map(|entry| entry.capture);
+                round.refused.push(captures.collect());
+            }
         }
     }
 }

@@ -8,7 +8,7 @@ mod outbox;
 mod provider;
 mod sequence;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -21,7 +21,9 @@ use self::outbox::Outbox;
 use self::provider::Provider;
 pub(super) use self::sequence::{PeerCounter, stream};
 use super::message::Envelope;
-use super::{Body, CaptureEncoding, EncodingId, Fault, Info, Message, ResponseCode, xml};
+use super::{
+    Body, CaptureEncoding, CaptureId, EncodingId, Fault, Info, Message, ResponseCode, xml,
+};
 
 /// How long a request waits for its answer. RFC 8847 gives no duration.
 const RESPONSE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -90,24 +92,8 @@ impl Participant {
     /// Takes one message that has been read already, and checks it as [`receive`](Self::receive)
     /// does.
     pub fn handle(&mut self, message: Message, now: Instant) {
-        let Message {
-            version,
-            clue_id,
-            sequence,
-            body,
-        } = message;
-        let envelope = Envelope {
-            kind: Some(body.kind()),
-            version: Some(version),
-            clue_id,
-            sequence: (sequence > 0).then_some(sequence),
-        };
-        let checked = match &body {
-            _ if sequence == 0 => Err(Fault::new(ResponseCode::INVALID_VALUE, "sequenceNr is 0")),
-            Body::Advertisement(info) => info.validate(),
-            _ => Ok(()),
-        };
-        self.handle_read(&envelope, checked.map(|()| body), now);
+        let (envelope, body) = message.into_checked_parts();
+        self.handle_read(&envelope, body, now);
     }
 
     /// Acts on the deadlines that have passed.
@@ -225,6 +211,11 @@ impl Participant {
     /// capture or encoding a later advertisement has withdrawn.
     pub fn receiving(&self) -> &[CaptureEncoding] {
         &self.consumer.receiving
+    }
+
+    /// The captures of each configure that the peer has refused since its last advertisement.
+    pub(crate) fn refused_choices(&self) -> &[BTreeSet<CaptureId>] {
+        self.consumer.refused()
     }
 
     fn advance(&mut self, now: Instant) {

@@ -20,6 +20,7 @@ pub(super) use far_side::FarSide;
 const MAX_CONFERENCES: usize = 100;
 
 const RING: &str = "the two conferences are linked already";
+const UNCHECKED: &str = "CLUE failed before the link could be checked for a ring";
 const TOO_LARGE: &str = "a cascade joins at most 100 conferences";
 
 #[derive(Default)]
@@ -55,15 +56,14 @@ impl Link {
     }
 
     /// Its status, less what the conference must not use. Plain lines say nothing of where their
-    /// media comes from, so they count only without CLUE.
+    /// media comes from, so they count only while CLUE does not run.
     fn usable_status(&self) -> Status {
         let mut status = self.status.clone();
-        let has_clue = matches!(status.clue, ClueState::Connecting | ClueState::Active)
-            || status.advertisement.is_some();
+        let has_clue = matches!(status.clue, ClueState::Connecting | ClueState::Active);
         let is_open = self.standing == Standing::Open;
         status.advertisement.take_if(|_| !is_open);
-        for stream in status.streams.iter_mut().filter(|_| has_clue) {
-            let is_plain = |payload: &mut Payload| !matches!(payload, Payload::Capture(_));
+        for stream in &mut status.streams {
+            let is_plain = |it: &mut Payload| has_clue && !matches!(it, Payload::Capture(_));
             stream.receives.take_if(|it| is_plain(it) || !is_open);
             let is_unwatched = self.census.is_some() && stream.kind == Kind::Video;
             stream.sends.take_if(|it| is_plain(it) && is_unwatched);
@@ -115,6 +115,9 @@ impl Cascade {
         }
         let link = self.links.get_mut(&site).expect("the link is known");
         let census = status.advertisement.as_deref().and_then(Census::read);
+        if matches!(status.clue, ClueState::Failed { .. }) && status.advertisement.is_none() {
+            link.standing = Standing::Cut(UNCHECKED);
+        }
         link.status = status;
         std::mem::replace(&mut link.census, census) != link.census
     }

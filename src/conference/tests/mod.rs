@@ -1,4 +1,5 @@
 mod advertising;
+mod cascade;
 mod delivery;
 mod demand;
 mod operator;
@@ -14,6 +15,17 @@ use crate::media::plan::{CaptureTag, Codec, Drawing, Feed, Format, Output, Tile,
 use crate::sdp::H264Parameters;
 
 const LIMIT: usize = 64 * 1024;
+
+impl Conference {
+    /// Whether any part of the model still knows of a site.
+    pub(crate) fn remembers(&self, id: PartyId) -> bool {
+        self.sites.contains_key(&id)
+            || self.speakers.sites().any(|site| site == id)
+            || self.speakers.heard().iter().any(|(site, _)| *site == id)
+            || self.cascade.card_for(id).is_some()
+            || !self.floor.is_free(id)
+    }
+}
 
 fn room(screens: usize) -> Info {
     Info::clone(

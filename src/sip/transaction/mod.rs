@@ -1,6 +1,8 @@
 //! Transactions as pure state machines (RFC 3261 section 17, as corrected by RFC 6026).
 
 mod client;
+#[cfg(test)]
+mod layer;
 mod server;
 #[cfg(test)]
 mod tests;
@@ -9,6 +11,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
 pub(super) use client::{ClientAction, ClientKey, ClientTransaction};
+#[cfg(test)]
+pub(crate) use layer::Layer;
 pub(super) use server::{ServerKey, ServerTransaction};
 
 /// The most server transactions, and the most client transactions.

@@ -26,8 +26,16 @@ static IDENTITY: LazyLock<Identity> = LazyLock::new(|| Identity::generate().unwr
 pub(in crate::call) struct FakePorts {
     pub open: BTreeSet<SocketAddr>,
     pub exhausted: bool,
+    /// Sets its lines apart from those of other calls.
+    pub owner: u64,
     listening: Vec<u16>,
     last: u16,
+}
+
+impl FakePorts {
+    pub fn line_at(&self, port: u16) -> LineId {
+        LineId(self.owner << 16 | u64::from(port))
+    }
 }
 
 impl Ports for FakePorts {
@@ -37,7 +45,7 @@ impl Ports for FakePorts {
 
     fn open_rtp(&mut self, address: IpAddr) -> io::Result<(LineId, u16)> {
         let port = self.open_udp(address)?;
-        Ok((LineId(port.into()), port))
+        Ok((self.line_at(port), port))
     }
 
     fn open_udp(&mut self, address: IpAddr) -> io::Result<u16> {

@@ -153,3 +153,38 @@ fn an_offer_that_meets_a_passing_fault_is_made_again_but_not_for_ever() {
     }
     assert_eq!(offers, 4);
 }
+
+#[test]
+fn a_line_that_the_answer_leaves_idle_and_without_its_label_is_no_encoding_any_longer() {
+    let description = |attributes| {
+        let line = format!("{VIDEO}a=mid:v\n{attributes}");
+        sdp("c v", &[&channel(""), &line])
+    };
+    let mut rig = Rig::new();
+    rig.answer(&description("a=sendonly\na=label:left\n"));
+    for (attributes, encodings) in [
+        ("a=inactive\na=label:left\n", 1),
+        ("a=sendonly\n", 1),
+        ("a=inactive\n", 0),
+    ] {
+        rig.offer(Occasion::Change);
+        rig.take_answer(&description(attributes)).unwrap();
+        assert_eq!(rig.negotiation.peer_encodings().len(), encodings);
+    }
+}
+
+#[test]
+fn the_bandwidth_of_the_session_is_that_of_the_peers_latest_description() {
+    let mut rig = Rig::new();
+    rig.answer(&sdp("", &["b=AS:384\n", AUDIO]));
+    assert_eq!(rig.negotiation.peer_total(), Some(384_000));
+    for (line, total) in [
+        ("b=CT:512\n", Some(512_000)),
+        ("b=AS:0\n", None),
+        ("", None),
+    ] {
+        rig.offer(Occasion::Change);
+        rig.take_answer(&sdp("", &[line, AUDIO])).unwrap();
+        assert_eq!(rig.negotiation.peer_total(), total);
+    }
+}
