@@ -47,7 +47,7 @@ class Nodes:
 
 
 @asynccontextmanager
-async def two_nodes(directory: Path, toml: str = "") -> AsyncIterator[Nodes]:
+async def two_nodes(directory: Path, toml: str = "", rtp_ports: int = 100) -> AsyncIterator[Nodes]:
     (config := directory / "focus.toml").write_text(toml)
     async with AsyncExitStack() as stack:
         stack.enter_context(faults.collected())
@@ -55,7 +55,7 @@ async def two_nodes(directory: Path, toml: str = "") -> AsyncIterator[Nodes]:
         nodes = []
         for name in "ab":
             (directory / name).mkdir()
-            nodes.append(node := Focus(directory / name, rtp_ports=100))
+            nodes.append(node := Focus(directory / name, rtp_ports))
             node.settings |= {"database": database.url, "config": str(config)}
             await stack.enter_async_context(node.running())
         (listed := directory / "dispatcher.list").write_text(

@@ -9,6 +9,7 @@ from peer import faults
 from peer.clue.layout import ONE_CAMERA, TWO_CAMERAS
 from peer.lab import Lab
 from peer.media.codecs import G722, h264
+from peer.nodes import two_nodes
 from peer.programs.focus import CONFERENCES, Focus
 from peer.waiting import eventually, retry
 
@@ -127,6 +128,16 @@ async def meet(east, west, lab):
 
 async def test_two_conferences_become_one_meeting(start):
     await meet(*await start("east", "west"))
+
+
+async def test_a_meeting_spans_two_nodes_that_share_a_database(tmp_path):
+    async with two_nodes(tmp_path, rtp_ports=300) as nodes:
+        east, west = Conference(nodes.a, "east"), Conference(nodes.b, "west")
+        for conference in (east, west):
+            await conference.focus.create(conference.name)
+        await meet(east, west, nodes.lab)
+        await nodes.owned("east", nodes.a)
+        await nodes.owned("west", nodes.b)
 
 
 async def test_a_chain_of_three_carries_everyone_once_and_refuses_to_become_a_ring(start):
