@@ -134,14 +134,13 @@ impl Server {
         info!(sip = ?self.sip_addresses, tls = ?self.sip.tls_addresses(), http = %self.http_address, "listening");
         let http = api::serve(self.http, self.door, self.focus.clone(), self.registry);
         let stop = async {
-            let outcome = tokio::select! {
-                outcome = http => outcome.context("the HTTP server failed"),
-                () = shutdown => Ok(()),
-            };
+            tokio::select! {
+                () = http => {}
+                () = shutdown => {}
+            }
             if timeout(FAREWELL, self.focus.stop()).await.is_err() {
                 warn!("some peers did not answer BYE");
             }
-            outcome
         };
         let serve = async {
             while let Some(request) = self.requests.recv().await {
@@ -152,7 +151,7 @@ impl Server {
             }
         };
         let outcome = tokio::select! {
-            outcome = stop => outcome,
+            () = stop => Ok(()),
             () = serve => Err(anyhow::anyhow!("SIP has stopped")),
         };
         self.sip.shutdown().await;

@@ -329,6 +329,7 @@ async def test_the_focus_runs_as_the_chart_configures_it(tmp_path, family, host)
             "settings": {
                 "trusted": ["127.0.0.66"],
                 "media_timeout": 90,
+                "limits": {"calls": 100},
                 "policy": {"max_participants": 7},
             },
             "drainTimeout": 0,

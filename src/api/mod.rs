@@ -3,12 +3,12 @@
 mod advertisement;
 mod calls;
 mod conferences;
+mod connections;
 mod console;
 mod events;
 mod floor;
 mod guard;
 mod health;
-mod https;
 mod nodes;
 mod openapi;
 mod page;
@@ -20,7 +20,6 @@ mod streams;
 mod terms;
 mod traces;
 
-use std::io;
 use std::sync::Arc;
 
 use axum::extract::DefaultBodyLimit;
@@ -36,7 +35,6 @@ use utoipa_axum::routes;
 use crate::cluster::Door;
 use crate::focus::Focus;
 use crate::sip::Acceptor;
-use https::TlsListener;
 use problem::Problem;
 
 const MAX_BODY_SIZE: usize = 64 * 1024;
@@ -45,11 +43,11 @@ const READINESS: &str = "/readyz";
 
 /// Serves until the future is dropped; over TLS if there is an acceptor.
 pub(crate) async fn serve(
-    (listener, tls): (TcpListener, Option<Acceptor>),
+    listener: (TcpListener, Option<Acceptor>),
     door: Option<Door>,
     focus: Arc<Focus>,
     registry: Registry,
-) -> io::Result<()> {
+) {
     let own = router(registry).with_state(focus.clone());
     let router = (own.clone())
         .layer(middleware::from_fn_with_state(
@@ -58,16 +56,8 @@ pub(crate) async fn serve(
         ))
         .layer(DefaultBodyLimit::max(MAX_BODY_SIZE))
         .layer(middleware::from_fn_with_state(focus.clone(), guard::admit));
-    let clients = async {
-        match tls {
-            Some(acceptor) => axum::serve(TlsListener::new(listener, acceptor), router).await,
-            None => axum::serve(listener, router).await,
-        }
-    };
-    tokio::select! {
-        outcome = clients => outcome,
-        () = nodes::serve(door, focus, own) => Ok(()),
-    }
+    let clients = connections::serve(listener, router, focus.config().limits.http_connections);
+    tokio::join!(clients, nodes::serve(door, focus, own));
 }
 
 /// One line for each path.

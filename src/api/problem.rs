@@ -14,6 +14,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use utoipa::ToSchema;
 
+use super::MAX_BODY_SIZE;
 use crate::focus::Refusal;
 use crate::text;
 
@@ -81,6 +82,17 @@ impl From<Refusal> for Problem {
     }
 }
 
+impl From<BytesRejection> for Problem {
+    fn from(error: BytesRejection) -> Problem {
+        match error.status() {
+            status @ StatusCode::PAYLOAD_TOO_LARGE => {
+                Problem::new(status, format!("a body may have {MAX_BODY_SIZE} bytes"))
+            }
+            status => Problem::new(status, error),
+        }
+    }
+}
+
 /// The parameters of the path.
 pub(super) struct Path<T>(pub T);
 
@@ -123,7 +135,7 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Body<T> {
             return Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail));
         }
         let bytes = Bytes::from_request(request, state).await;
-        let bytes = bytes.map_err(|error: BytesRejection| Problem::new(error.status(), error))?;
+        let bytes = bytes.map_err(Problem::from)?;
         let json = text::decode(&bytes).map_err(|e| Problem::new(StatusCode::BAD_REQUEST, e))?;
         let value: Value = serde_json::from_str(&json).map_err(|error| {
             Problem::new(StatusCode::BAD_REQUEST, format!("malformed JSON: {error}"))

@@ -10,13 +10,12 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
 
 use super::{Config, ConfigError, Retention, Token, parse_port_range};
-use crate::conference::Policy;
 
 const SETTINGS: &str = "sip, http, media_ip, rtp_ports, database, factory_users, media_workers, \
     mediactrl_user, advertised_sip, advertised_media_ip, sip_tls, tls_certificate, tls_key, \
     tls_ca, outbound_proxy, dns_servers, trusted, realm, digest_algorithms, srtp, srtp_keying, \
     audio_dscp, video_dscp, media_timeout, drain_timeout, admin_token, read_token, https, \
-    record_retention, trace_size, node_address, accounts or policy";
+    record_retention, trace_size, node_address, accounts, limits or policy";
 const FILE: &str = r#"the path of a PEM file, such as "focus.pem""#;
 const SOCKET_ADDRESS: &str = r#"an IP address and port, such as "127.0.0.1:5060" or "[::1]:5060""#;
 const IP_ADDRESS: &str = r#"an IP address, such as "192.0.2.1" or "2001:db8::1""#;
@@ -122,13 +121,8 @@ fn apply(config: &mut Config, setting: &str, value: &Value) -> Result<(), Fault>
             config.https = choice.ok_or_else(|| mismatch(value, "true or false without quotes"))?;
         }
         "accounts" => config.accounts.0 = accounts(value)?,
-        "policy" => {
-            let policy = Policy::deserialize(ValueDeserializer::from(value.clone()));
-            config.policy = policy.map_err(|error| Fault {
-                offset: error.span().unwrap_or(value.span()).start,
-                cause: error.message().to_owned(),
-            })?;
-        }
+        "limits" => config.limits = table(value)?,
+        "policy" => config.policy = table(value)?,
         _ => {
             return Err(fault(
                 value,
@@ -150,6 +144,13 @@ fn single<T: FromStr>(value: &Value, expected: &str) -> Result<T, Fault> {
     let text = value.get_ref().as_str();
     text.and_then(|text| text.trim().parse().ok())
         .ok_or_else(|| mismatch(value, expected))
+}
+
+fn table<'a, T: Deserialize<'a>>(value: &Value<'a>) -> Result<T, Fault> {
+    T::deserialize(ValueDeserializer::from(value.clone())).map_err(|error| Fault {
+        offset: error.span().unwrap_or(value.span()).start,
+        cause: error.message().to_owned(),
+    })
 }
 
 fn token(value: &Value) -> Result<Token, Fault> {

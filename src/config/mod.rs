@@ -2,6 +2,7 @@
 
 mod access;
 mod file;
+mod limits;
 mod retention;
 mod signalling;
 #[cfg(test)]
@@ -18,6 +19,7 @@ use crate::conference::Policy;
 use crate::sip;
 use crate::store::Store;
 pub(crate) use access::Token;
+use limits::Limits;
 pub(crate) use retention::Retention;
 use signalling::Accounts;
 pub(crate) use signalling::Network;
@@ -89,6 +91,7 @@ pub struct Config {
     pub(crate) media_timeout: usize,
     /// In MiB. Zero is none.
     pub(crate) trace_size: usize,
+    pub(crate) limits: Limits,
     /// The policy of a new conference.
     pub(crate) policy: Policy,
 }
@@ -134,6 +137,7 @@ impl Default for Config {
             video_dscp: media.video_dscp.into(),
             media_timeout: 60,
             trace_size: 32,
+            limits: Limits::default(),
             policy: Policy::default(),
         }
     }
@@ -188,6 +192,7 @@ impl Config {
                 "digest_algorithms",
                 signalling::check_algorithms(&self.digest_algorithms),
             ),
+            ("limits", self.limits.validate()),
             ("policy", self.policy.validate()),
             ("rtp_ports", check_port_range(&self.rtp_ports)),
             ("database", check_database(&self.database)),

@@ -90,6 +90,7 @@ impl Config {
             credentials: None,
             dns_servers: self.dns_servers.clone(),
             serves_conferences: true,
+            limits: self.limits.of_sip(),
             trace_size: self.trace_size << 20,
         })
     }

@@ -169,6 +169,19 @@ fn a_fault_in_a_table_names_its_line_and_no_password() {
 }
 
 #[test]
+fn a_limit_is_read_and_one_that_would_let_nobody_in_is_refused() {
+    let config = load("[limits]\nsip_rate_per_source = 7\n").unwrap();
+    let limits = config.sip_settings().unwrap().limits;
+    assert_eq!((limits.rate_per_source, limits.connections), (7, 4096));
+    assert_eq!(
+        load("\n[limits]\ncalls = 0\n").unwrap_err(),
+        "line 2: limits: calls: expected 1 to 16384, found 0"
+    );
+    let misspelt = load("[limits]\ncalls = 1\ncals = 1\n").unwrap_err();
+    assert!(misspelt.starts_with("line 3: limits: unknown field `cals`"));
+}
+
+#[test]
 fn tls_without_a_certificate_is_refused() {
     let error = load("sip_tls = \"127.0.0.1:5061\"")
         .unwrap()

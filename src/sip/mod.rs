@@ -51,8 +51,8 @@ pub(crate) use error::Error;
 pub(crate) use identity::{Identity, Origin};
 pub(crate) use rsipstack::sip::Method;
 pub(crate) use session::{EndReason, Event, Input, Output, Session};
-pub(crate) use settings::{Advertised, Settings, TlsListener};
-pub(crate) use stack::{Dialing, Incoming, Link, Progress, Registration, Stack};
+pub(crate) use settings::{Advertised, Limits, Settings, TlsListener};
+pub(crate) use stack::{Dialing, Incoming, Link, MAX_DIALOGS, Progress, Registration, Stack};
 pub(crate) use target::{Replaces, Target};
 #[cfg(test)]
 pub(crate) use transaction::Layer;

@@ -39,6 +39,7 @@ pub(crate) struct Settings {
     pub(crate) dns_servers: Vec<SocketAddr>,
     /// Whether REFER, SUBSCRIBE, Replaces and recipient lists are handled.
     pub(crate) serves_conferences: bool,
+    pub(crate) limits: Limits,
     /// The bytes that the traces of all calls may take.
     pub(crate) trace_size: usize,
 }
@@ -59,6 +60,7 @@ impl Default for Settings {
             credentials: None,
             dns_servers: Vec::new(),
             serves_conferences: false,
+            limits: Limits::default(),
             trace_size: 0,
         }
     }
@@ -81,8 +83,33 @@ impl fmt::Debug for Settings {
             .field("credentials", &own_user)
             .field("dns_servers", &self.dns_servers)
             .field("serves_conferences", &self.serves_conferences)
+            .field("limits", &self.limits)
             .field("trace_size", &self.trace_size)
             .finish()
+    }
+}
+
+/// How much the peers may ask of a stack. None is 0. A source is an untrusted address, or in IPv6
+/// its /64.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Limits {
+    /// Of TCP and TLS. All sources together may have a quarter.
+    pub(crate) connections: usize,
+    pub(crate) connections_per_source: usize,
+    /// The unfinished TLS handshakes of all sources together.
+    pub(crate) handshakes: usize,
+    /// Requests outside dialogs, in a second.
+    pub(crate) rate_per_source: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            connections: 4096,
+            connections_per_source: 32,
+            handshakes: 256,
+            rate_per_source: 20,
+        }
     }
 }
 

@@ -62,8 +62,11 @@ impl Meeting {
             Some(media) => media.session.is_overloaded(),
             None => self.focus.engine.is_overloaded(),
         };
+        let in_all = self.focus.config.limits.calls;
         if promised + calls > limit {
             Err(Refusal::Full(limit))
+        } else if self.focus.calls.len() + calls > in_all {
+            Err(Refusal::TooMany(in_all, "calls"))
         } else if is_overloaded {
             Err(Refusal::Unavailable("the focus is overloaded with media"))
         } else {

@@ -37,6 +37,10 @@ fn bad(cause: impl Into<String>) -> Fault {
     (400, cause.into())
 }
 
+fn too_large() -> Fault {
+    (513, format!("larger than {MAX_MESSAGE_SIZE} bytes"))
+}
+
 /// Reads a datagram, or one frame of a stream.
 pub(in crate::sip) fn parse(bytes: &[u8]) -> Result<Message, Malformed> {
     let bytes = bytes.trim_ascii_start();
@@ -44,10 +48,13 @@ pub(in crate::sip) fn parse(bytes: &[u8]) -> Result<Message, Malformed> {
     let (head, rest) = bytes.split_at(head_length.unwrap_or(bytes.len()));
     let head = String::from_utf8_lossy(head);
     let start = head.lines().next().unwrap_or_default();
-    let (mut headers, syntax) = read_headers(&head);
+    let (mut headers, syntax) = read_fields(head.lines().skip(1));
     let length = headers.take("Content-Length");
     let body = head_length
-        .ok_or_else(|| bad("no empty line ends the headers"))
+        .ok_or_else(|| match bytes.len() > MAX_MESSAGE_SIZE {
+            true => too_large(),
+            false => bad("no empty line ends the headers"),
+        })
         .and(syntax)
         .and_then(|()| check_required(&headers))
         .and_then(|()| read_body(length.as_deref(), rest, head.len()));
@@ -89,10 +96,6 @@ fn head_length(bytes: &[u8]) -> Option<usize> {
         .windows(BLANK_LINE.len())
         .position(|window| window == BLANK_LINE)?;
     Some(start + BLANK_LINE.len())
-}
-
-fn read_headers(head: &str) -> (Headers, Result<(), Fault>) {
-    read_fields(head.lines().skip(1))
 }
 
 /// Reads on past a fault, so that a refusal can still be addressed.
@@ -167,7 +170,7 @@ fn read_body(length: Option<&str>, rest: &[u8], head_length: usize) -> Result<St
         .map_or(Ok(rest.len()), str::parse)
         .map_err(|_| bad("Content-Length is not a number"))?;
     if head_length.saturating_add(length) > MAX_MESSAGE_SIZE {
-        return Err((513, format!("larger than {MAX_MESSAGE_SIZE} bytes")));
+        return Err(too_large());
     }
     let body = rest
         .get(..length)
@@ -260,8 +263,24 @@ impl Framer {
     }
 }
 
+/// No fault in another header may hide Content-Length, and two may not differ: a body would then
+/// be read as the next message, with the standing of the proxy that passed it on.
 fn message_length(head: &[u8]) -> Option<usize> {
-    let (headers, _) = read_headers(&String::from_utf8_lossy(head));
-    let body: usize = headers.get("Content-Length").unwrap_or("0").parse().ok()?;
+    let (text, mut is_length) = (String::from_utf8_lossy(head), false);
+    let lines = text.lines().skip(1).filter(|line| {
+        if !line.starts_with([' ', '\t']) {
+            let name = line.split(':').next().unwrap_or_default().trim();
+            is_length = ["Content-Length", "l"]
+                .iter()
+                .any(|it| name.eq_ignore_ascii_case(it));
+        }
+        is_length
+    });
+    let (headers, syntax) = read_fields(lines);
+    let stated = headers.get("Content-Length").unwrap_or("0");
+    if syntax.is_err() || headers.all("Content-Length").any(|it| it != stated) {
+        return None;
+    }
+    let body: usize = stated.parse().ok()?;
     Some(head.len().saturating_add(body)).filter(|length| *length <= MAX_MESSAGE_SIZE)
 }

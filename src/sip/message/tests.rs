@@ -132,6 +132,25 @@ fn a_stream_gives_the_same_frames_wherever_it_is_cut() {
 }
 
 #[test]
+fn a_body_is_never_taken_for_the_next_message() {
+    let frames = |fields: &str| {
+        let length = INVITE.len();
+        let outer = format!("INVITE sip:a SIP/2.0\r\n{fields}l:\r\n {length}\r\n\r\n{INVITE}");
+        let mut framer = Framer::default();
+        framer.buffer.extend_from_slice(outer.as_bytes());
+        (framer.next_frame().unwrap(), Frame::Message(outer.into()))
+    };
+    for fields in ["X: y\r\n".repeat(300), "X: y\n\nZ: z\r\n".to_owned()] {
+        let (first, whole) = frames(&fields);
+        assert_eq!(first, whole);
+    }
+    assert!(matches!(
+        frames("Content-Length: 0\r\n").0,
+        Frame::Broken(_)
+    ));
+}
+
+#[test]
 fn a_stream_breaks_at_an_oversized_message() {
     let endless = "a".repeat(MAX_MESSAGE_SIZE + 1);
     for stream in [endless, INVITE.replace("l: 3", "l: 70000")] {

@@ -16,7 +16,7 @@ use crate::sip::{Input, Method, Origin};
 use crate::trace::Direction;
 
 /// With this many dialogs, a request for another is refused with 503.
-const MAX_DIALOGS: usize = 16_384;
+pub(crate) const MAX_DIALOGS: usize = 16_384;
 /// A stranger's request joins the queue of our user only while fewer than this wait there.
 pub(super) const STRANGERS_QUEUE: usize = INCOMING_QUEUE / 4;
 
@@ -57,7 +57,9 @@ impl Router {
         }
         let (link, is_trusted) = (addressed_link(&request), self.shared.trusts(flow.peer.ip()));
         let admitted = match link {
-            _ if !self.servers.has_room(is_trusted, link.is_some()) => Err(overloaded()),
+            _ if !self.servers.has_room(is_trusted, link.is_some()) => {
+                Err(Refusal::new(503, "the limit of transactions is reached"))
+            }
             Some(id) => self.admit_to_dialog(&request, id, &flow),
             None => self.admit_outside_dialog(&request, &key, &flow, now),
         };
@@ -137,6 +139,9 @@ impl Router {
         flow: &Flow,
         now: Instant,
     ) -> Result<LinkId, Refusal> {
+        if !self.shared.trusts(flow.peer.ip()) {
+            self.rates.admit(flow.peer.ip(), now)?;
+        }
         let standing = self.authenticate(request, flow, now)?;
         let extras = screen::check(
             request,
@@ -159,7 +164,8 @@ impl Router {
             return Err(Refusal::new(503, "no calls are being taken"));
         }
         if self.links.len() >= MAX_DIALOGS {
-            return Err(Refusal::new(503, "too many calls are in progress"));
+            let cause = format!("the limit of {MAX_DIALOGS} dialogs is reached");
+            return Err(Refusal::new(503, cause));
         }
         let waiting = INCOMING_QUEUE - self.incoming.capacity();
         if matches!(standing, Standing::Stranger) && waiting >= STRANGERS_QUEUE {
@@ -170,7 +176,7 @@ impl Router {
             Standing::Trusted => Path::back(request, flow),
             _ => Path::pinned(request, flow),
         };
-        let path = path.map_err(|_| Refusal::new(503, "no route leads to the sender"))?;
+        let path = path.map_err(|error| Refusal::new(503, error.to_string()))?;
         let id = LinkId {
             call_id: key.call_id.clone(),
             tag: flow.relay().map_or_else(new_tag, |relay| relay.tag.clone()),

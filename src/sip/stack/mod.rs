@@ -9,6 +9,7 @@ mod metrics;
 mod monitor;
 mod outbound;
 mod path;
+mod rate;
 mod register;
 mod relay;
 mod router;
@@ -36,9 +37,11 @@ use super::transport::{Protocol, Transport};
 use super::{Error, Settings};
 use crate::trace::Traces;
 pub(crate) use dial::Dialing;
+pub(crate) use inbound::MAX_DIALOGS;
 pub(crate) use incoming::Incoming;
 pub(crate) use link::Link;
 use metrics::Metrics;
+use rate::Rates;
 pub(crate) use register::Registration;
 pub(crate) use relay::Progress;
 use router::{Command, Router};
@@ -108,6 +111,7 @@ impl Stack {
             return Err(Error::NoDigestAlgorithm);
         }
         let gate = Gate::new(&settings, Instant::now());
+        let rates = Rates::new(settings.limits.rate_per_source, Instant::now());
         let metrics = Metrics::register(registry)?;
         let (transport, packets) = Transport::bind(&settings)?;
         let (commands, command_queue) = mpsc::channel(COMMAND_QUEUE);
@@ -127,7 +131,7 @@ impl Stack {
             draining: CancellationToken::new(),
             traces: Traces::new(settings.trace_size),
         });
-        let router = Router::new(shared.clone(), metrics, gate, incoming);
+        let router = Router::new(shared.clone(), metrics, gate, rates, incoming);
         tokio::spawn(router.run(packets, command_queue));
         Ok((Self(shared), incoming_queue))
     }

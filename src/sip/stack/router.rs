@@ -12,6 +12,7 @@ use super::link::{LinkEntry, LinkId, RESERVED_INPUTS};
 use super::metrics::Metrics;
 use super::monitor::Monitor;
 use super::outbound::ClientEntry;
+use super::rate::Rates;
 use super::relay::Passed;
 use super::servers::Servers;
 use super::{Incoming, Shared, sleep_until};
@@ -41,6 +42,7 @@ pub(super) struct Router {
     pub(super) shared: Arc<Shared>,
     pub(super) monitor: Monitor,
     pub(super) gate: Gate,
+    pub(super) rates: Rates,
     pub(super) incoming: mpsc::Sender<Incoming>,
     pub(super) links: HashMap<LinkId, LinkEntry>,
     pub(super) servers: Servers,
@@ -54,12 +56,14 @@ impl Router {
         shared: Arc<Shared>,
         metrics: Metrics,
         gate: Gate,
+        rates: Rates,
         incoming: mpsc::Sender<Incoming>,
     ) -> Self {
         Self {
             monitor: Monitor::new(metrics, shared.traces.clone()),
             shared,
             gate,
+            rates,
             incoming,
             links: HashMap::new(),
             servers: Servers::new(),

@@ -17,6 +17,7 @@ use crate::sip::message::{Frame, Framer};
 
 /// Messages that wait to be written to one connection, which a proxy may share among all calls.
 const SEND_QUEUE: usize = 1024;
+const UNTRUSTED_SEND_QUEUE: usize = 64;
 /// Short enough for a large request to fall back to UDP when a firewall drops the SYN, and long
 /// enough for one lost SYN.
 const CONNECT_LIMIT: Duration = Duration::from_secs(3);
@@ -119,7 +120,11 @@ impl Transport {
         peer: SocketAddr,
         tls: Option<Acceptor>,
     ) -> io::Result<()> {
-        let slot = match self.slots.take(peer.ip()) {
+        let mut slot = self.slots.take(peer.ip());
+        if tls.is_some() {
+            slot = slot.and_then(Slot::begin_handshake);
+        }
+        let slot = match slot {
             Ok(slot) => slot,
             // No failure to pause for: that would keep the connections behind it waiting.
             Err(error) => {
@@ -148,13 +153,17 @@ impl Transport {
         mut stream: impl Stream,
         key: Key,
         local: SocketAddr,
-        slot: Slot,
+        mut slot: Slot,
     ) -> Flow {
+        slot.end_handshake();
         let (peer, protocol) = match key {
             Key::Tcp(peer) => (peer, Protocol::Tcp),
             Key::TlsServer(peer, _) | Key::TlsClient(peer) => (peer, Protocol::Tls),
         };
-        let (sender, queue) = mpsc::channel(SEND_QUEUE);
+        let (sender, queue) = mpsc::channel(match slot.is_trusted() {
+            true => SEND_QUEUE,
+            false => UNTRUSTED_SEND_QUEUE,
+        });
         let flow = Flow {
             carrier: Carrier::Connection(sender, protocol),
             local,

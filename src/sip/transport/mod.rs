@@ -27,6 +27,7 @@ pub(super) use flow::{Flow, Relay};
 pub(super) use locate::{Destination, Hop, Protocol, is_sips};
 pub(crate) use locate::{ip_facing, local_ip_toward};
 use slots::Slots;
+pub(super) use slots::host_of;
 use socket::{bind_both, bind_tcp};
 pub(crate) use tls::{Acceptor, Connector};
 
@@ -92,7 +93,7 @@ impl Transport {
             resolver: Resolver::new(settings.dns_servers.clone()),
             connector,
             connections: DashMap::new(),
-            slots: Slots::new(settings.trusted.clone()),
+            slots: Slots::new(settings.trusted.clone(), settings.limits),
             packets,
             tasks: TaskTracker::new(),
             stop: CancellationToken::new(),

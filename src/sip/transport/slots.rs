@@ -4,23 +4,41 @@ use std::collections::HashMap;
 use std::io;
 use std::net::{IpAddr, Ipv6Addr};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
 
-const MAX_CONNECTIONS: usize = 4096;
-/// The most connections with all untrusted addresses, and with each.
-const MAX_UNTRUSTED: usize = 1024;
-const MAX_PER_UNTRUSTED_HOST: usize = 32;
+use crate::sip::Limits;
+
+/// A connection cannot be told why it is refused, so the log is, but only this often.
+const WARNING_INTERVAL: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
 struct Counts {
     all: usize,
     untrusted: usize,
     by_host: HashMap<IpAddr, usize>,
+    handshakes: usize,
+    warned_at: Option<Instant>,
+}
+
+impl Counts {
+    fn check(&mut self, count: usize, limit: usize, what: &str, peer: IpAddr) -> io::Result<()> {
+        if count < limit {
+            return Ok(());
+        }
+        let cause = format!("the limit of {limit} {what} is reached");
+        if (self.warned_at).is_none_or(|at| at.elapsed() >= WARNING_INTERVAL) {
+            self.warned_at = Some(Instant::now());
+            tracing::warn!(%peer, "no connection: {cause}");
+        }
+        Err(io::Error::other(cause))
+    }
 }
 
 pub(super) struct Slots {
     trusted: Vec<IpNet>,
+    limits: Limits,
     counts: Mutex<Counts>,
 }
 
@@ -28,40 +46,38 @@ pub(super) struct Slots {
 pub(super) struct Slot {
     slots: Arc<Slots>,
     untrusted_host: Option<IpAddr>,
+    /// Whether it counts among the handshakes.
+    is_half_open: bool,
 }
 
 impl Slots {
-    pub(super) fn new(trusted: Vec<IpNet>) -> Arc<Self> {
-        let counts = Mutex::default();
-        Arc::new(Self { trusted, counts })
+    pub(super) fn new(trusted: Vec<IpNet>, limits: Limits) -> Arc<Self> {
+        Arc::new(Self {
+            trusted,
+            limits,
+            counts: Mutex::default(),
+        })
     }
 
     pub(super) fn take(self: &Arc<Self>, peer: IpAddr) -> io::Result<Slot> {
         let is_trusted = self.trusted.iter().any(|network| network.contains(&peer));
         let untrusted_host = (!is_trusted).then(|| host_of(peer));
-        let full = |limit, whose| {
-            let cause = format!("{limit} connections {whose} are open");
-            Err(io::Error::other(cause))
-        };
-        let mut counts = self.counts();
-        if counts.all == MAX_CONNECTIONS {
-            return full(MAX_CONNECTIONS, "in all");
-        }
+        let (counts, limits) = (&mut *self.counts(), self.limits);
+        counts.check(counts.all, limits.connections, "SIP connections", peer)?;
         if let Some(host) = untrusted_host {
-            if counts.untrusted == MAX_UNTRUSTED {
-                return full(MAX_UNTRUSTED, "with untrusted addresses");
-            }
-            let of_host = counts.by_host.entry(host).or_default();
-            if *of_host == MAX_PER_UNTRUSTED_HOST {
-                return full(MAX_PER_UNTRUSTED_HOST, "with this untrusted address");
-            }
-            *of_host += 1;
+            let what = "SIP connections with untrusted addresses";
+            counts.check(counts.untrusted, limits.connections.div_ceil(4), what, peer)?;
+            let of_host = counts.by_host.get(&host).copied().unwrap_or(0);
+            let what = "SIP connections with one untrusted address";
+            counts.check(of_host, limits.connections_per_source, what, peer)?;
+            counts.by_host.insert(host, of_host + 1);
             counts.untrusted += 1;
         }
         counts.all += 1;
         Ok(Slot {
             slots: self.clone(),
             untrusted_host,
+            is_half_open: false,
         })
     }
 
@@ -70,8 +86,32 @@ impl Slots {
     }
 }
 
+impl Slot {
+    pub(super) fn is_trusted(&self) -> bool {
+        self.untrusted_host.is_none()
+    }
+
+    pub(super) fn begin_handshake(mut self) -> io::Result<Self> {
+        if let Some(host) = self.untrusted_host {
+            let (counts, limit) = (&mut *self.slots.counts(), self.slots.limits.handshakes);
+            let what = "TLS handshakes with untrusted addresses";
+            counts.check(counts.handshakes, limit, what, host)?;
+            counts.handshakes += 1;
+            self.is_half_open = true;
+        }
+        Ok(self)
+    }
+
+    pub(super) fn end_handshake(&mut self) {
+        if std::mem::take(&mut self.is_half_open) {
+            self.slots.counts().handshakes -= 1;
+        }
+    }
+}
+
 impl Drop for Slot {
     fn drop(&mut self) {
+        self.end_handshake();
         let mut counts = self.slots.counts();
         counts.all -= 1;
         if let Some(host) = self.untrusted_host {
@@ -84,7 +124,7 @@ impl Drop for Slot {
 }
 
 /// An IPv6 host can take any address of its /64 (RFC 8981).
-fn host_of(address: IpAddr) -> IpAddr {
+pub(in crate::sip) fn host_of(address: IpAddr) -> IpAddr {
     match address {
         IpAddr::V4(_) => address,
         IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() & (u128::MAX << 64)).into(),
@@ -97,7 +137,7 @@ mod tests {
 
     #[test]
     fn untrusted_hosts_leave_most_connections_to_the_trusted() {
-        let slots = Slots::new(vec!["127.0.0.1/32".parse().unwrap()]);
+        let slots = Slots::new(vec!["127.0.0.1/32".parse().unwrap()], Limits::default());
         let take_all = |address: &dyn Fn(u16) -> IpAddr| -> Vec<Slot> {
             (0..).map_while(|n| slots.take(address(n)).ok()).collect()
         };

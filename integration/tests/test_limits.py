@@ -1,0 +1,262 @@
+"""Past a limit comes a refusal that names it, and everyone else is served (docs/limits.md)."""
+
+import asyncio
+import re
+import resource
+import socket
+from asyncio import get_running_loop as running
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import pytest
+
+from peer.clue.layout import ONE_CAMERA
+from peer.network import IPV4, bind, free_address
+from peer.programs.focus import CONFERENCES
+from peer.sip.refusal import assert_refusal
+from peer.sip.tls import Authority
+from peer.waiting import PATIENCE, eventually, retry
+
+OUTSIDE, ELSEWHERE = "127.0.0.66", "127.0.0.67"
+HEADROOM = 192 << 20
+"""The bytes that a focus may allocate once it has started. With more, it dies."""
+SECONDS = 20
+"""Of processor time, which a loaded machine does not stretch."""
+
+
+@pytest.fixture
+def capped(serve):
+    """Starts a focus with these limits, which trusts only IPV4, under caps on memory and time."""
+
+    async def start(limits="", **settings):
+        focus, lab = await serve(f"[limits]\n{limits}", trusted=IPV4, **settings)
+        pid = focus.process.pid
+        data = int(re.search(r"VmData:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) << 10
+        resource.prlimit(pid, resource.RLIMIT_DATA, (data + HEADROOM,) * 2)
+        resource.prlimit(pid, resource.RLIMIT_CPU, (SECONDS,) * 2)
+        started.append(focus)
+        return focus, lab
+
+    started = []
+    yield start
+    for focus in started:
+        focus.process.require_running()
+
+
+@pytest.fixture
+def connect():
+    """Opens connections that last until the test ends."""
+
+    async def start(address, host=OUTSIDE, first_words=b""):
+        sock, loop = stack.enter_context(bind(host, kind=socket.SOCK_STREAM)), running()
+        await loop.sock_connect(sock, address)
+        await loop.sock_sendall(sock, first_words)
+        return sock
+
+    with ExitStack() as stack:
+        yield start
+
+
+async def read(sock):
+    """Nothing, if the focus has closed the connection."""
+    with suppress(ConnectionResetError):
+        return await asyncio.wait_for(running().sock_recv(sock, 65536), PATIENCE)
+    return b""
+
+
+async def is_served(sock):
+    """RFC 5626 4.4.1."""
+    with suppress(ConnectionError):
+        await running().sock_sendall(sock, b"\r\n\r\n")
+    return await read(sock) == b"\r\n"
+
+
+async def joins_soon(lab, name):
+    """What a call has held is free a moment after its BYE is answered."""
+
+    async def attempt():
+        return await lab.phone(name).join()
+
+    return await retry(attempt)
+
+
+async def test_the_calls_of_all_conferences_count_together(capped):
+    focus, lab = await capped("calls = 2")
+    first = await lab.phone("First").join()
+    await lab.phone("Second", focus.uri("mmtel")).join()
+
+    third = lab.phone("Third", focus.uri("mmtel"))
+    assert_refusal(await third.refusal(), 503, "limit of 2 calls")
+    dialled = await focus.dial("meeting", third.uri)
+    assert (dialled.status, "limit of 2 calls" in dialled.json["detail"]) == (503, True)
+    await first.hang_up()
+    await joins_soon(lab, "Fourth")
+
+
+async def test_a_source_has_its_rate_and_a_trusted_one_has_none(capped):
+    focus, lab = await capped("sip_rate_per_source = 1")
+
+    async def pings(host, count):
+        phone = lab.phone("Ping", f"sip:{focus.sip}", host=host)
+        sent = [phone.another_dialog().send("OPTIONS") for _ in range(count)]
+        return [await transaction.final() for transaction in sent]
+
+    responses = await pings(OUTSIDE, 50)
+    assert [response.status for response in responses[:5]] == [200] * 5
+    refusals = [response for response in responses if response.status != 200]
+    assert len(refusals) > 30
+    assert_refusal(refusals[0], 503, f"limit of 1 requests a second from {OUTSIDE}")
+    assert refusals[0]["Retry-After"] == "1"
+    assert {response.status for response in await pings(IPV4, 100)} == {200}
+
+    async def recovers():
+        assert (await pings(OUTSIDE, 1))[0].status == 200
+
+    await retry(recovers)
+
+
+async def test_strangers_leave_connections_to_one_another_and_to_the_trusted(capped, connect):
+    focus, _ = await capped("sip_connections = 12\nsip_connections_per_source = 2")
+
+    async def served(host, count):
+        socks = [await connect(focus.sip, host) for _ in range(count)]
+        return [sock for sock in socks if await is_served(sock)]
+
+    taken = [await served(host, 12) for host in (OUTSIDE, ELSEWHERE, IPV4)]
+    assert [len(socks) for socks in taken] == [2, 1, 9]
+    assert focus.process.log.count("limit of 2 SIP connections with one untrusted address") == 1
+
+    async def recovers():
+        assert await served(OUTSIDE, 1)
+
+    taken[0][0].close()
+    await retry(recovers)
+
+
+async def test_half_open_handshakes_of_strangers_keep_out_no_trusted_call(
+    capped, connect, tmp_path
+):
+    own, address = Authority(tmp_path).issue(IPV4), free_address()
+    focus, lab = await capped(
+        "sip_handshakes = 2", sip_tls=address, tls_certificate=own.certificate, tls_key=own.key
+    )
+    silent = [await connect(address, host) for host in (OUTSIDE, ELSEWHERE)]
+    assert await read(await connect(address)) == b""
+    assert "limit of 2 TLS handshakes" in focus.process.log
+    await lab.phone("Trusted", f"sip:meeting@{address};transport=tls", tls=own).join()
+
+    async def shakes_hands():
+        try:
+            sock = await connect(address)
+            context = own.client()
+            return await asyncio.open_connection(sock=sock, ssl=context, server_hostname=IPV4)
+        except OSError as error:
+            raise AssertionError("the handshake is refused") from error
+
+    # One that is finished no longer counts.
+    silent[0].close()
+    for _, writer in [await retry(shakes_hands) for _ in range(3)]:
+        writer.transport.abort()
+
+
+async def test_tcp_peers_that_stall_or_never_read_hold_up_no_call(capped, connect):
+    focus, lab = await capped()
+    await connect(focus.sip, IPV4, b"INVITE sip:meeting@focus.test SIP/2.0\r\nVia: SIP/2")
+    # Each refusal repeats the long From.
+    request = (
+        f"BYE sip:meeting@{focus.sip} SIP/2.0\r\nVia: SIP/2.0/TCP {OUTSIDE}:9;branch=z9hG4bK1\r\n"
+        f'From: "{"x" * 30_000}" <sip:a@a.test>;tag=1\r\nTo: <sip:b@b.test>;tag=2\r\n'
+        "Call-ID: deaf\r\nCSeq: 1 BYE\r\nContent-Length: 0\r\n\r\n"
+    ).encode()
+    deaf = await connect(focus.sip)
+    deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+    with suppress(TimeoutError):
+        while True:
+            await asyncio.wait_for(running().sock_sendall(deaf, request), 2)
+    assert deaf.recv(11, socket.MSG_PEEK) == b"SIP/2.0 481"
+
+    one, other = [await lab.phone(name, protocol=name).join() for name in ("UDP", "TCP")]
+    one.voice.speak()
+    await other.loudspeaker.hears(one.voice)
+
+
+async def test_slow_http_clients_give_way_and_a_known_one_stays(capped, connect):
+    focus, _ = await capped("http_connections = 8")
+    head = f"HTTP/1.1\r\nHost: {focus.http}\r\n"
+    events = await connect(focus.http, IPV4, f"GET /api/v1/events {head}\r\n".encode())
+    assert (await read(events)).startswith(b"HTTP/1.1 200")
+    beginnings = [
+        "",
+        f"GET {CONFERENCES} {head}",
+        f"POST {CONFERENCES} {head}Content-Type: application/json\r\nContent-Length: 9\r\n\r\n{{",
+    ]
+    slow = [await connect(focus.http, OUTSIDE, text.encode()) for text in beginnings * 10]
+
+    await focus.create("another")
+    assert [await read(sock) for sock in slow[:20]] == [b""] * 20
+    while b"another" not in (text := await read(events)):
+        assert text
+
+
+async def test_oversized_requests_are_refused_by_name(capped, connect):
+    focus, lab = await capped()
+    for headers, status, cause in (
+        ([("X", "y")] * 300, 513, "256 header fields"),
+        ([("Record-Route", f"<sip:{focus.sip};lr>")] * 40, 400, "32 Record-Route"),
+        ([("Subject", "x" * 30_000), ("X", "y" * 35_500)], 513, "65535 bytes"),
+    ):
+        phone = lab.phone("Large", protocol="TCP", headers=headers)
+        assert_refusal(await phone.refusal(), status, cause)
+    many = lab.phone("Many", protocol="TCP")
+    offer = bytes(many.offer()) + b"m=audio 9 RTP/AVP 0\r\n" * 2000
+    assert_refusal(await many.dialog.send("INVITE", [], offer).final(), 488, "limit is 64")
+
+    response = await focus.request("POST", CONFERENCES, {"name": "x" * 70_000})
+    assert (response.status, "65536 bytes" in response.json["detail"]) == (413, True)
+    long_head = await connect(focus.http, IPV4, b"GET /healthz HTTP/1.1\r\nX: " + b"y" * 65_510)
+    assert (await read(long_head)).startswith(b"HTTP/1.1 431")
+
+
+async def test_clue_documents_past_a_limit_are_300_and_the_channel_goes_on(capped):
+    focus, lab = await capped()
+    room = await lab.room("Oslo", is_live=False).join()
+    foreign = '<x xmlns="urn:test"{}>{}</x>'
+    for extension, cause in (
+        (foreign.format("", "<x>" * 5000 + "</x>" * 5000), "32 deep"),
+        (foreign.format("".join(f' a{number}=""' for number in range(5000)), ""), "64 attributes"),
+    ):
+        text = room.clue.compose("advertisement", ONE_CAMERA.advertisement() + extension)
+        ack = await room.clue.ask(text, "ack")
+        assert (ack.code, cause in ack["reasonString"]) == (300, True), ack
+    await room.advertise(ONE_CAMERA)
+    await focus.has_roster("meeting", {"Oslo": "active"})
+
+
+@pytest.mark.parametrize("focus", [4], indirect=True)
+async def test_without_ports_a_call_gets_503_until_another_ends(focus, lab):
+    first, _ = [await lab.phone(name).join() for name in ("First", "Second")]
+
+    ports = f"{focus.rtp_ports[0]}-{focus.rtp_ports[-1]}"
+    assert_refusal(await lab.phone("Third").refusal(), 503, f"free in the range {ports}")
+    await first.hang_up()
+    await joins_soon(lab, "Fourth")
+
+
+async def test_without_descriptors_a_call_gets_503_and_those_that_run_go_on(capped, connect):
+    focus, lab = await capped()
+    one, other = [await lab.phone(name).join() for name in ("One", "Other")]
+    pid = focus.process.pid
+    usual = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, (3, usual[1]))
+
+    waiting = await connect(focus.sip, IPV4)
+    for uri in (lab.uri, focus.uri("mmtel")):
+        assert_refusal(await lab.phone("Late", uri).refusal(), 503, "Too many open files")
+    await eventually(lambda: "cannot accept" in focus.process.log)
+    one.voice.speak()
+    await other.loudspeaker.hears(one.voice)
+
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, usual)
+    assert await is_served(waiting)
+    await lab.phone("Later").join()
+    await focus.lists("meeting", "display_name", ["One", "Other", "Later"])

@@ -1,0 +1,59 @@
+//! How often an untrusted source may send a request outside a dialog.
+
+use std::hash::{BuildHasher, RandomState};
+use std::net::IpAddr;
+use std::time::{Duration, Instant};
+
+use crate::sip::message::Refusal;
+use crate::sip::transport::host_of;
+
+/// Sources share this many counters by a keyed hash, so forged addresses cost no memory.
+const COUNTERS: usize = 4096;
+/// A source that has been quiet may send at once what it is allowed in this time.
+const BURST: Duration = Duration::from_secs(5);
+
+pub(super) struct Rates {
+    per_second: usize,
+    hasher: RandomState,
+    /// When each counter's requests so far would have been sent at the allowed rate.
+    paid_until: Vec<Instant>,
+}
+
+impl Rates {
+    pub(super) fn new(per_second: usize, now: Instant) -> Self {
+        Self {
+            per_second,
+            hasher: RandomState::new(),
+            paid_until: vec![now; COUNTERS],
+        }
+    }
+
+    pub(super) fn admit(&mut self, source: IpAddr, now: Instant) -> Result<(), Refusal> {
+        let (counter, limit) = (self.hasher.hash_one(host_of(source)), self.per_second);
+        let paid_until = &mut self.paid_until[counter as usize % COUNTERS];
+        let next = now.max(*paid_until) + Duration::from_secs(1) / limit as u32;
+        if next > now + BURST {
+            let cause = format!("the limit of {limit} requests a second from {source} is reached");
+            return Err(Refusal::new(503, cause).with("Retry-After", "1"));
+        }
+        *paid_until = next;
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_source_has_a_burst_and_then_its_rate_at_any_address_of_its_network() {
+        let start = Instant::now();
+        let mut rates = Rates::new(20, start);
+        let admitted = [0, 1, 2, 1000].map(|second| {
+            let now = start + Duration::from_secs(second);
+            let sources = (0..1000).map(|host| IpAddr::from([0x2001, 0xdb8, 0, 0, 0, 0, 0, host]));
+            sources.filter(|it| rates.admit(*it, now).is_ok()).count()
+        });
+        assert_eq!(admitted, [100, 20, 20, 100]);
+    }
+}
