@@ -19,6 +19,10 @@ packages_lacking() {
   python3 -c 'import ensurepip, venv' 2>/dev/null || echo python3-venv
 }
 
+postgres_lacking() {
+  command -v initdb >/dev/null || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || echo postgresql
+}
+
 # Runs as root. While policy-rc.d answers 101, Debian starts no service that it installs.
 install_without_services() {
   local service policy=/usr/sbin/policy-rc.d
@@ -71,4 +75,12 @@ provide_binary() {
     FOCUS_BINARY=$(realpath "${CARGO_TARGET_DIR:-target}/release/clue-focus")
   fi
   export FOCUS_BINARY
+}
+
+# Replaces the shell with a command, in a network that has only loopback.
+exec_isolated() {
+  local isolated=(unshare --net)
+  [ "$(id -u)" = 0 ] || isolated+=(--map-root-user)
+  "${isolated[@]}" true || fail "cannot make a network namespace: run this as root"
+  exec "${isolated[@]}" sh -ec 'ip link set lo up; exec "$@"' sh "$@"
 }

@@ -1,12 +1,14 @@
 //! The state of a conference as the conference event package tells it (RFC 4575).
 
+mod edition;
 #[cfg(test)]
 mod tests;
 mod write;
 
-use std::sync::Arc;
+use std::collections::HashMap;
 
 use crate::sdp::Direction;
+pub(crate) use edition::{Edition, Subscriber};
 
 /// All that subscribers are told.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -16,8 +18,15 @@ pub(crate) struct Roster {
     pub name: Option<String>,
     pub max_users: usize,
     pub locked: bool,
+    pub users: Users,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Users {
     /// In an order that does not change, because handsets match users by it.
-    pub users: Vec<User>,
+    list: Vec<User>,
+    /// The place of each entity in the list.
+    places: HashMap<String, usize>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -88,15 +97,21 @@ impl EndpointStatus {
     }
 }
 
-impl Roster {
+impl FromIterator<User> for Users {
+    fn from_iter<I: IntoIterator<Item = User>>(each: I) -> Users {
+        let mut users = Users::default();
+        each.into_iter().for_each(|user| users.add(user));
+        users
+    }
+}
+
+impl Users {
     /// Adds a user, or adds its endpoints to the user that has its entity.
-    pub fn add(&mut self, mut user: User) {
-        let Some(known) = self
-            .users
-            .iter_mut()
-            .find(|known| known.entity == user.entity)
-        else {
-            return self.users.push(user);
+    fn add(&mut self, mut user: User) {
+        let end = self.list.len();
+        let place = *self.places.entry(user.entity.clone()).or_insert(end);
+        let Some(known) = self.list.get_mut(place) else {
+            return self.list.push(user);
         };
         for mut endpoint in user.endpoints.drain(..) {
             // The entity is the endpoint's key (RFC 4575 4.5), and one device may call twice.
@@ -121,34 +136,7 @@ impl Roster {
         known.name = user.name.or(known.name.take());
     }
 
-    fn user(&self, entity: &str) -> Option<&User> {
-        self.users.iter().find(|user| user.entity == entity)
-    }
-}
-
-/// What one subscription has been told.
-#[derive(Debug, Default)]
-pub(crate) struct Subscriber {
-    version: u32,
-    known: Option<Arc<Roster>>,
-}
-
-impl Subscriber {
-    /// Makes the next document a full one, as after a refresh (RFC 4575 3.7).
-    pub fn forget(&mut self) {
-        self.known = None;
-    }
-
-    /// The document that brings the subscriber up to date, unless it is so already.
-    pub fn update(&mut self, roster: &Arc<Roster>) -> Option<String> {
-        let known = self.known.replace(roster.clone());
-        if known
-            .as_ref()
-            .is_some_and(|known| Arc::ptr_eq(known, roster) || known == roster)
-        {
-            return None;
-        }
-        self.version += 1;
-        Some(write::document(roster, known.as_deref(), self.version))
+    fn get(&self, entity: &str) -> Option<&User> {
+        self.list.get(*self.places.get(entity)?)
     }
 }

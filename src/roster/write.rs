@@ -1,13 +1,18 @@
 //! Writes `application/conference-info+xml`.
 
-use super::{Disconnection, Endpoint, EndpointStatus, Roster, User};
+use super::edition::Difference;
+use super::{Disconnection, Endpoint, EndpointStatus, Roster};
 use crate::xml::Writer;
 
 const NAMESPACE: &str = "urn:ietf:params:xml:ns:conference-info";
 
-/// The full state, or with `known` only the users that differ from it, each of them whole.
-pub(super) fn document(roster: &Roster, known: Option<&Roster>, version: u32) -> String {
-    let state = Some(if known.is_some() { "partial" } else { "full" });
+/// Each user that has changed is written whole.
+pub(super) fn document(roster: &Roster, difference: &Difference, version: u32) -> String {
+    let state = Some(if difference.is_partial {
+        "partial"
+    } else {
+        "full"
+    });
     let (entity, version) = (uri(&roster.entity), version.to_string());
     let attributes = [
         ("xmlns", Some(NAMESPACE)),
@@ -15,8 +20,7 @@ pub(super) fn document(roster: &Roster, known: Option<&Roster>, version: u32) ->
         ("state", state),
         ("version", Some(version.as_str())),
     ];
-    let present = |user: &&User| user.endpoints.iter().any(|e| e.status.is_in_conference());
-    let count = roster.users.iter().filter(present).count();
+    let count = difference.present;
     Writer::document(|w| {
         w.element("conference-info", &attributes, |w| {
             w.element("conference-description", &[], |w| {
@@ -28,14 +32,15 @@ pub(super) fn document(roster: &Roster, known: Option<&Roster>, version: u32) ->
                 w.leaf("active", &(count > 0).to_string());
                 w.leaf("locked", &roster.locked.to_string());
             });
-            w.element("users", &[("state", state)], |w| users(w, roster, known));
+            w.element("users", &[("state", state)], |w| {
+                users(w, roster, difference)
+            });
         });
     })
 }
 
-fn users(w: &mut Writer, roster: &Roster, known: Option<&Roster>) {
-    let changed = |user: &&User| known.and_then(|known| known.user(&user.entity)) != Some(user);
-    for user in roster.users.iter().filter(changed) {
+fn users(w: &mut Writer, roster: &Roster, difference: &Difference) {
+    for user in difference.changed.iter().map(|at| &roster.users.list[*at]) {
         keyed(w, "user", &user.entity, "full", |w| {
             w.leaves("display-text", &user.name);
             let role = if user.moderator {
@@ -47,9 +52,8 @@ fn users(w: &mut Writer, roster: &Roster, known: Option<&Roster>) {
             user.endpoints.iter().for_each(|each| endpoint(w, each));
         });
     }
-    let before = known.into_iter().flat_map(|known| &known.users);
-    for gone in before.filter(|user| roster.user(&user.entity).is_none()) {
-        keyed(w, "user", &gone.entity, "deleted", |_| {});
+    for entity in &difference.deleted {
+        keyed(w, "user", entity, "deleted", |_| {});
     }
 }
 

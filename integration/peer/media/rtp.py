@@ -71,7 +71,7 @@ class RtpSession:
         self._ssrc = random.getrandbits(32)
         # Close to the wrap, so that every stream soon crosses it.
         self._sequence = 0xFFFF - random.randrange(50)
-        self._sent_octets = 0
+        self._sent_packets = self._sent_octets = 0
         self._fir_number: int | None = None
 
     def send(
@@ -83,6 +83,7 @@ class RtpSession:
         extension: tuple[int, bytes] | None = None,
     ) -> None:
         self._sequence = (self._sequence + 1) % 2**16
+        self._sent_packets += 1
         self._sent_octets += len(payload)
         packet = rtp.RtpPacket(
             payload_type, marker, self._sequence, timestamp % 2**32, self._ssrc, payload
@@ -102,7 +103,7 @@ class RtpSession:
     def send_report(self, timestamp: int, instant: float) -> None:
         """Say which instant of the monotonic clock has this timestamp."""
         ntp = int((instant + _NTP_OFFSET) * 2**32) % 2**64
-        info = rtp.RtcpSenderInfo(ntp, timestamp % 2**32, len(self.sent), self._sent_octets)
+        info = rtp.RtcpSenderInfo(ntp, timestamp % 2**32, self._sent_packets, self._sent_octets)
         self._send_rtcp(bytes(rtp.RtcpSrPacket(self._ssrc, info)))
 
     def report_reception(self, fraction: float, lost: int, jitter: int, trip: float) -> None:

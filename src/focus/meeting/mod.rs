@@ -34,6 +34,7 @@ use super::{
 use crate::call::Report;
 use crate::conference::{Conference, ROUND_ROBIN_PERIOD};
 use crate::media::plan::{LineId, PartyId, Plan};
+use crate::roster::Edition;
 use crate::{media, sip};
 pub(super) use looks::Look;
 use looks::Watch;
@@ -103,6 +104,8 @@ struct Meeting {
 
     dialogs: Dialogs,
     watchers: BTreeMap<Usage, Watcher>,
+    /// The roster, while there are watchers.
+    edition: Option<Edition>,
     /// Those who talk now, loudest first.
     speakers: Vec<PartyId>,
     told: Told,
@@ -146,6 +149,7 @@ pub(super) fn spawn(
         reports,
         dialogs: Dialogs::new(),
         watchers: BTreeMap::new(),
+        edition: None,
         speakers: Vec::new(),
         told: Told::default(),
         watch: None,
@@ -192,7 +196,15 @@ impl Meeting {
                 Some(()) = directed => self.follow_directions(),
                 Some((party, report)) = queues.reports.recv() => self.take_report(party, report),
                 Some(outcome) = self.calls.join_next_with_id() => self.take_outcome(outcome),
-                (dialog, event) = self.dialogs.next_event() => self.take_service_event(dialog, event),
+                (dialog, event) = self.dialogs.next_event() => {
+                    // Every watcher answers each change, so an answer must not cost a decision.
+                    if let sip::ServiceEvent::Ready { usage, wants_full_state } = event {
+                        self.note_ready((dialog, usage), wants_full_state);
+                        self.notify_watcher((dialog, usage));
+                        continue;
+                    }
+                    self.take_service_event(dialog, event);
+                }
                 Some(event) = media_event => self.take_media_event(event),
                 _ = clock.tick(), if busy => {
                     self.model.advance_round_robin();

@@ -1,20 +1,27 @@
 //! Keeps subscribers to the conference event package up to date (RFC 4575 3).
 
-use std::sync::Arc;
-
 use super::authority::is_same_person;
 use super::services::{DialogKey, Usage};
 use super::{Departure, Meeting};
 use crate::focus::Refusal;
 use crate::media::plan::PartyId;
-use crate::roster::{Roster, Subscriber};
-use crate::sip::{Identity, Origin, ServiceCommand};
+use crate::roster::{Edition, Roster, Subscriber};
+use crate::sip::{Identity, Origin, ServiceCommand, UsageId};
 
 pub(super) struct Watcher {
     identity: Identity,
     subscriber: Subscriber,
     /// No NOTIFY is on its way, so the next may go.
     ready: bool,
+}
+
+impl Watcher {
+    /// Changes that come while a NOTIFY is on its way go together in the next.
+    fn notice(&mut self, usage: UsageId, edition: &mut Edition) -> Option<ServiceCommand> {
+        let body = self.ready.then(|| self.subscriber.update(edition))??;
+        self.ready = false;
+        Some(ServiceCommand::Notify { usage, body })
+    }
 }
 
 impl Meeting {
@@ -41,28 +48,27 @@ impl Meeting {
         }
     }
 
-    /// Changes that come while a NOTIFY is on its way go together in the next.
     pub(super) fn notify_watchers(&mut self) {
-        if !self.watchers.values().any(|watcher| watcher.ready) {
+        self.edition = (!self.watchers.is_empty()).then(|| self.roster(None));
+        let Some(edition) = &mut self.edition else {
             return;
-        }
-        let roster = self.roster(None);
-        let mut notices = Vec::new();
-        for ((dialog, usage), watcher) in self.watchers.iter_mut().filter(|(_, w)| w.ready) {
-            if let Some(body) = watcher.subscriber.update(&roster) {
-                watcher.ready = false;
-                notices.push((
-                    *dialog,
-                    ServiceCommand::Notify {
-                        usage: *usage,
-                        body,
-                    },
-                ));
-            }
-        }
+        };
+        let notices: Vec<_> = (self.watchers.iter_mut())
+            .filter_map(|((dialog, usage), it)| Some((*dialog, it.notice(*usage, edition)?)))
+            .collect();
         notices
             .into_iter()
             .for_each(|(dialog, notice)| self.command(dialog, notice));
+    }
+
+    /// Only while nothing has changed since all were notified.
+    pub(super) fn notify_watcher(&mut self, (dialog, usage): Usage) {
+        if let Some(watcher) = self.watchers.get_mut(&(dialog, usage))
+            && let Some(edition) = &mut self.edition
+            && let Some(notice) = watcher.notice(usage, edition)
+        {
+            self.command(dialog, notice);
+        }
     }
 
     /// Ends the subscriptions of someone whose last call has ended (RFC 4575 3.3).
@@ -87,9 +93,9 @@ impl Meeting {
         if dismissed.is_empty() {
             return;
         }
-        let roster = self.roster(everyone);
+        let mut edition = self.roster(everyone);
         for ((dialog, usage), mut watcher) in dismissed {
-            let body = watcher.subscriber.update(&roster);
+            let body = watcher.subscriber.update(&mut edition);
             self.command(
                 dialog,
                 ServiceCommand::Terminate {
@@ -101,7 +107,7 @@ impl Meeting {
         }
     }
 
-    fn roster(&self, everyone: Option<&Departure>) -> Arc<Roster> {
+    fn roster(&self, everyone: Option<&Departure>) -> Edition {
         let present = self.members.iter().map(|(party, member)| {
             (
                 *party,
@@ -115,14 +121,12 @@ impl Meeting {
         let mut users: Vec<_> = present.chain(departed).collect();
         users.sort_by_key(|(party, _)| *party);
 
-        let mut roster = Roster {
+        Edition::new(Roster {
             entity: self.focus.uri(&self.record.id, self.reached_at.as_deref()),
             name: self.record.name.clone(),
             max_users: self.record.policy.max_participants,
             locked: self.record.policy.locked,
-            users: Vec::new(),
-        };
-        users.into_iter().for_each(|(_, user)| roster.add(user));
-        Arc::new(roster)
+            users: users.into_iter().map(|(_, user)| user).collect(),
+        })
     }
 }

@@ -1,0 +1,1 @@
+"""Mixed load with churn, after which the focus has to hold no more than before."""
