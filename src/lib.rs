@@ -7,7 +7,11 @@ pub mod clue;
 
 /// The `clue-focus` binary's entry point, which is no part of the library's API.
 #[doc(hidden)]
+#[cfg(not(fuzzing))]
 pub mod cli;
+
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 
 mod api;
 mod bfcp;
@@ -34,4 +38,5 @@ mod trace;
 mod xml;
 
 pub use config::{Config, ConfigError};
+#[cfg(not(fuzzing))]
 pub use server::{Server, ServerError};

@@ -8,11 +8,13 @@
 mod client;
 mod connection;
 mod message;
-#[cfg(test)]
+#[cfg(any(test, fuzzing))]
 mod samples;
 mod server;
 
 pub(crate) use self::client::{Client, ClientState};
+#[cfg(any(test, fuzzing))]
+pub(crate) use self::connection::fuzz;
 pub(crate) use self::connection::{Connection, Event, Side, Tls};
 pub(crate) use self::message::{Message, UserId, Version};
 pub(crate) use self::server::{FLOOR_ID, Policy, Server, UserInfo};

@@ -1,8 +1,8 @@
 //! Messages for the tests of every part.
 
 use super::message::{
-    Body, ErrorCode, FloorRequest, Header, Message, RequestInformation, Standing, Status,
-    StatusReport, UserId, Version,
+    Body, DecodeError, ErrorCode, FloorRequest, Header, Message, RequestInformation, Standing,
+    Status, StatusReport, UserId, UserInformation, Version,
 };
 use super::{FLOOR_ID, Server, UserInfo};
 
@@ -81,4 +81,62 @@ pub(super) fn error(message: &Message) -> (ErrorCode, &str) {
         Body::Error(refusal) => (refusal.code, refusal.info.as_deref().unwrap()),
         other => panic!("{other:?} is no error"),
     }
+}
+
+pub(super) fn user(id: u16, display_name: &str, uri: &str) -> Option<UserInformation> {
+    Some(UserInformation {
+        id: UserId(id),
+        display_name: Some(display_name.to_owned()),
+        uri: Some(uri.to_owned()),
+    })
+}
+
+pub(super) fn full_information() -> RequestInformation {
+    RequestInformation {
+        overall: Some(StatusReport {
+            standing: Some(Standing {
+                status: Status::Accepted,
+                position: 2,
+            }),
+            info: Some("soon".to_owned()),
+        }),
+        beneficiary: user(7, "Salle été", "sip:a@example.com"),
+        requested_by: user(8, "B", "tel:+15550100"),
+        priority: Some(3),
+        reason: Some("slides".to_owned()),
+        ..information(635, Status::Accepted, 2)
+    }
+}
+
+pub(super) fn one_of_each() -> Vec<Message> {
+    let bodies = [
+        Body::FloorRequest(FloorRequest {
+            floors: vec![1, 543],
+            beneficiary: Some(UserId(9)),
+            reason: Some("odd".to_owned()),
+            priority: Some(4),
+        }),
+        Body::FloorRelease { request: 789 },
+        Body::FloorRequestQuery { request: 790 },
+        Body::FloorRequestStatus(Box::new(full_information())),
+        Body::UserQuery {
+            beneficiary: Some(UserId(9)),
+        },
+        Body::UserStatus {
+            beneficiary: user(9, "C", "sip:c@example.com"),
+            requests: vec![full_information()],
+        },
+        Body::FloorQuery { floors: vec![1, 2] },
+        floor_status(2),
+        Body::ChairAction(Box::new(information(3, Status::Granted, 0))),
+        Body::ChairActionAck,
+        Body::Hello,
+        Body::capabilities(),
+        Body::Error(DecodeError::UnknownAttributes([40, 127].into()).refusal()),
+        Body::FloorRequestStatusAck,
+        Body::FloorStatusAck,
+        Body::Goodbye,
+        Body::GoodbyeAck,
+    ];
+    bodies.map(|body| message(123, body)).into()
 }

@@ -9,6 +9,8 @@ mod catalogue;
 mod composition;
 mod demand;
 mod floor;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod keypad;
 mod layout;
 mod listing;

@@ -10,6 +10,8 @@ pub(crate) mod plan;
 mod audio;
 mod canvas;
 mod contained;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod latch;
 mod latest;
 mod line;

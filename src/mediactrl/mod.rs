@@ -22,6 +22,8 @@ use tokio::sync::mpsc;
 
 use crate::focus::{self, Focus, Refusal};
 use crate::sip::{self, Contact, Incoming, Method, ServiceCommand, ServiceEvent};
+#[cfg(any(test, fuzzing))]
+pub(crate) use mixer::fuzz;
 use package::Package;
 
 const NO_SERVICES: &str = "the media control user takes only INVITE and OPTIONS";

@@ -3,6 +3,8 @@
 //! [`reliable`] and [`unreliable`] are the rules, with no socket and no clock. [`tcp`] and [`udp`]
 //! run them.
 
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod reliable;
 mod tcp;
 #[cfg(test)]

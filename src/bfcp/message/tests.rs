@@ -4,64 +4,6 @@ use rand::{RngExt, SeedableRng};
 use super::*;
 use crate::bfcp::samples::*;
 
-fn user(id: u16, display_name: &str, uri: &str) -> Option<UserInformation> {
-    Some(UserInformation {
-        id: UserId(id),
-        display_name: Some(display_name.to_owned()),
-        uri: Some(uri.to_owned()),
-    })
-}
-
-fn full_information() -> RequestInformation {
-    RequestInformation {
-        overall: Some(StatusReport {
-            standing: Some(Standing {
-                status: Status::Accepted,
-                position: 2,
-            }),
-            info: Some("soon".to_owned()),
-        }),
-        beneficiary: user(7, "Salle été", "sip:a@example.com"),
-        requested_by: user(8, "B", "tel:+15550100"),
-        priority: Some(3),
-        reason: Some("slides".to_owned()),
-        ..information(635, Status::Accepted, 2)
-    }
-}
-
-fn one_of_each() -> Vec<Message> {
-    let bodies = [
-        Body::FloorRequest(FloorRequest {
-            floors: vec![1, 543],
-            beneficiary: Some(UserId(9)),
-            reason: Some("odd".to_owned()),
-            priority: Some(4),
-        }),
-        Body::FloorRelease { request: 789 },
-        Body::FloorRequestQuery { request: 790 },
-        Body::FloorRequestStatus(Box::new(full_information())),
-        Body::UserQuery {
-            beneficiary: Some(UserId(9)),
-        },
-        Body::UserStatus {
-            beneficiary: user(9, "C", "sip:c@example.com"),
-            requests: vec![full_information()],
-        },
-        Body::FloorQuery { floors: vec![1, 2] },
-        floor_status(2),
-        Body::ChairAction(Box::new(information(3, Status::Granted, 0))),
-        Body::ChairActionAck,
-        Body::Hello,
-        Body::capabilities(),
-        Body::Error(DecodeError::UnknownAttributes([40, 127].into()).refusal()),
-        Body::FloorRequestStatusAck,
-        Body::FloorStatusAck,
-        Body::Goodbye,
-        Body::GoodbyeAck,
-    ];
-    bodies.map(|body| message(123, body)).into()
-}
-
 fn decode(primitive: Primitive, payload: &[u8]) -> Result<Body, DecodeError> {
     let (mut header, _) = message(1, Body::Hello).encode(Version::V1).unwrap();
     header.primitive = primitive as u8;

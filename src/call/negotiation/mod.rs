@@ -6,6 +6,8 @@
 mod answer;
 mod channel;
 mod floor;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod gaps;
 mod line;
 mod offer;

@@ -1,6 +1,8 @@
 //! One SCTP association that carries the messages of one channel (RFC 8831).
 
 mod dcep;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod packet;
 mod streams;
 #[cfg(test)]

@@ -95,7 +95,7 @@ fn ports(source: u16, destination: u16) -> [u8; 4] {
     (u32::from(source) << 16 | u32::from(destination)).to_be_bytes()
 }
 
-fn seal(mut packet: BytesMut, source: u16, destination: u16) -> Bytes {
+pub(super) fn seal(mut packet: BytesMut, source: u16, destination: u16) -> Bytes {
     packet[PORTS].copy_from_slice(&ports(source, destination));
     let checksum = checksum(&packet);
     packet[CHECKSUM].copy_from_slice(&checksum);

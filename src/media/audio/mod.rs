@@ -5,6 +5,8 @@ mod bus;
 mod chime;
 mod codec;
 mod concealment;
+#[cfg(any(test, fuzzing))]
+pub(super) mod fuzz;
 mod jitter;
 mod loudest;
 mod margin;

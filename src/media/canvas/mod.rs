@@ -4,6 +4,8 @@
 
 mod caption;
 mod codec;
+#[cfg(any(test, fuzzing))]
+pub(super) mod fuzz;
 mod lettering;
 mod painter;
 mod picture;

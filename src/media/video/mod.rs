@@ -3,6 +3,8 @@
 mod canvases;
 mod depacketizer;
 mod fit;
+#[cfg(any(test, fuzzing))]
+pub(super) mod fuzz;
 pub(super) mod h264;
 mod held;
 mod key_frames;

@@ -19,6 +19,8 @@ use super::{Shared, contact};
 use crate::call::sleep_until;
 use crate::sip;
 use negotiation::{Agreement, Rejection};
+#[cfg(any(test, fuzzing))]
+pub(super) use offer::Offer;
 pub(super) use offer::offers_channel;
 use wire::Wire;
 

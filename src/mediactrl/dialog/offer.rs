@@ -10,7 +10,7 @@ pub(super) const DISCARD_PORT: u16 = 9;
 
 /// Our part in opening the connection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Role {
+pub(in crate::mediactrl) enum Role {
     Listen,
     Connect(SocketAddr),
     /// `holdconn`: neither, until another offer.
@@ -18,7 +18,7 @@ pub(super) enum Role {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Offer {
+pub(in crate::mediactrl) struct Offer {
     description: Description,
     /// Which of the m-lines is the channel.
     index: usize,

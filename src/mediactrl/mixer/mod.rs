@@ -27,6 +27,8 @@ use crate::conference::Conference;
 use crate::focus::{Focus, Refusal, Reins};
 use crate::media::plan::Plan;
 use crate::{media, sip};
+#[cfg(any(test, fuzzing))]
+pub(crate) use switchboard::fuzz;
 use switchboard::{ConferenceKey, ConnectionKey, Decision, Registry, Switchboard};
 
 const LABEL: Label = Label {

@@ -2,6 +2,8 @@
 
 mod dial;
 mod forward;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod inbound;
 mod incoming;
 mod link;

@@ -6,8 +6,12 @@
 mod audio;
 mod conference;
 mod connection;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod join;
 mod joining;
+#[cfg(any(test, fuzzing))]
+mod meetings;
 mod routes;
 #[cfg(test)]
 mod tests;

@@ -4,6 +4,7 @@ mod video;
 
 use std::time::Duration;
 
+use super::meetings::*;
 use super::*;
 use crate::call::{Kind, Payload, Phase, Status, Stream};
 use crate::focus::{ConferenceId, Directions, Refusal, Seating};
@@ -12,74 +13,6 @@ use crate::sdp::{Direction, H264Parameters};
 use crate::{clue, conference as model, sip};
 
 const CHANNEL: ChannelId = ChannelId(1);
-const CAPACITY: usize = 40;
-/// The callers of a conference are numbered from here, and its guests below.
-const FIRST_CALLER: u32 = 1000;
-
-/// Conferences whose tasks do at once what they are told.
-#[derive(Default)]
-struct Meetings(BTreeMap<ConferenceKey, Meeting>);
-
-#[derive(Default)]
-struct Meeting {
-    id: String,
-    model: model::Conference,
-    directions: Directions,
-}
-
-impl Registry for Meetings {
-    fn capacity(&self) -> usize {
-        CAPACITY
-    }
-
-    fn open(&mut self, key: ConferenceKey, id: Option<&str>) -> Result<String, Refusal> {
-        let id: ConferenceId = id.unwrap_or("made-up").parse()?;
-        if self.0.values().any(|meeting| meeting.id == id.as_str()) {
-            return Err(Refusal::Exists(id));
-        }
-        self.0.insert(
-            key,
-            Meeting {
-                id: id.to_string(),
-                ..Meeting::default()
-            },
-        );
-        Ok(id.to_string())
-    }
-
-    fn close(&mut self, key: ConferenceKey) {
-        self.0.remove(&key);
-    }
-}
-
-impl Meeting {
-    fn follow(&mut self, directions: Directions) -> Seating {
-        let party = |id: &crate::focus::GuestId| PartyId(id.0 as u32);
-        self.directions
-            .guests
-            .keys()
-            .filter(|id| !directions.guests.contains_key(id))
-            .for_each(|id| self.model.leave(party(id)));
-        for (id, guest) in &directions.guests {
-            self.model.update(party(id), "guest", guest.status.clone());
-            self.model.mute(party(id), guest.muted);
-        }
-        let mut guests = self.model.seats();
-        let callers = guests.split_off(&PartyId(FIRST_CALLER));
-        let guests = directions
-            .guests
-            .keys()
-            .map(|id| (*id, guests[&party(id)].clone()))
-            .collect();
-        self.directions = directions;
-        Seating {
-            guests,
-            room: CAPACITY - callers.len(),
-            callers,
-            has_ended: false,
-        }
-    }
-}
 
 /// A switchboard in virtual time. A call is named by one letter, and its ID is `LETTER:ms`.
 struct Rig {
@@ -102,37 +35,9 @@ fn name_of(line: LineId) -> char {
 }
 
 fn stream(name: char, kind: Kind) -> Stream {
-    let address = "127.0.0.1:9".parse().unwrap();
-    let codec = if kind == Kind::Audio {
-        Codec::Pcmu
-    } else {
-        Codec::H264
-    };
-    let wire = Wire {
-        remote_rtp: address,
-        remote_rtcp: address,
-        send_format: Format {
-            payload_type: 96,
-            codec,
-        },
-        receive_formats: Vec::new(),
-        capture_id_extension: None,
-        carriage: Default::default(),
-        video: Default::default(),
-        frames_per_packet: 1,
-        latch: Default::default(),
-    };
     Stream {
-        line: line(name, kind),
-        kind,
-        encoding: None,
         label: Some(format!("{name}-{}", kind.name())),
-        wire,
-        direction: Direction::BOTH,
-        h264: (kind == Kind::Video).then(|| H264Parameters::best(true)),
-        bits_per_second: None,
-        receives: Some(Payload::Basic),
-        sends: Some(Payload::Basic),
+        ..crate::fuzz::samples::stream(line(name, kind), kind)
     }
 }
 
@@ -265,14 +170,7 @@ impl Rig {
     }
 
     fn settle(&mut self) {
-        for _ in 0..3 {
-            let Decision { plan, directions } = self.board.decide(self.now);
-            self.plan = plan;
-            for (key, directions) in directions {
-                let seating = self.meetings.0.get_mut(&key).unwrap().follow(directions);
-                self.board.take_seating(key, seating, &mut self.meetings);
-            }
-        }
+        self.plan = self.meetings.settle(&mut self.board, self.now);
         while let Some((_, notice)) = self.board.poll_notice() {
             match notice {
                 Notice::Reply {
