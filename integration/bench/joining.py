@@ -2,40 +2,51 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack
 from statistics import median
+from unittest.mock import patch
 
 import numpy as np
 
-from bench.focus import Focus, Offer, running_focus
+from bench.bystanders import bystanders, gather_round, take_part
+from bench.focus import Offer, running_focus
 from bench.pump import MILLISECOND, pump
 from bench.rig import IncompleteError, Rig, require, sockets
 from bench.table import Figure
+from peer import waiting
 from peer.clue.layout import AUDIO_ENCODING
 from peer.media.codecs import PCMU
-from peer.media.line import MediaLine
 from peer.media.screen import Screen
 from peer.media.studio import Studio
 from peer.room import Room
 from peer.waiting import eventually
 
 _ROOMS, _ARRIVALS = 10, 5
+_FRAME_RATE = 30
+# In seconds. The pause lets the other rooms take in the last one's leaving.
+_POLL, _PAUSE = 0.001, 0.7
 _JOINS_A_SECOND, _CONFERENCES, _CALL_SECONDS = 300, 30, 1
 
 
 async def room_delay(rig: Rig) -> list[Figure]:
     """Until three screens show the speaker, the mix has come, and the room's own audio is sent."""
     delays = []
-    async with running_focus(rig) as focus, _meeting(focus, live=2) as (studio, uri, rooms):
+    async with running_focus(rig) as focus, AsyncExitStack() as stack:
+        stack.enter_context(patch.object(waiting, "POLL", _POLL))
+        studio, uri = Studio(_FRAME_RATE), focus.conference("")
+        speaker = Room(studio, "Speaker", uri)
+        stack.push_async_callback(speaker.close)
+        speaker.voice.speak()
+        await take_part(await speaker.join())
+        await stack.enter_async_context(bystanders(uri, _ROOMS - 1))
         for number in range(_ARRIVALS):
             room = Room(studio, f"Guest {number}", uri)
+            await asyncio.sleep(_PAUSE)
             try:
-                delays.append(1e3 * await _arrive(room, rooms[0]))
+                delays.append(1e3 * await _arrive(room, speaker))
                 await room.hang_up()
             finally:
                 await room.close()
-            await asyncio.sleep(0.3)
     work = f"From INVITE until all CLUE media flows, with {_ROOMS} rooms present"
     return [Figure(work, median(delays), "ms", 250)]
 
@@ -43,9 +54,17 @@ async def room_delay(rig: Rig) -> list[Figure]:
 async def room_memory(rig: Rig) -> list[Figure]:
     async with running_focus(rig) as focus:
         idle = focus.program.memory()
-        async with _meeting(focus, live=_ROOMS):
+        studio, uri = Studio(), focus.conference("")
+        rooms = [Room(studio, f"Room {n}", uri) for n in range(_ROOMS)]
+        rooms[0].voice.speak()
+        try:
+            for wall in (await gather_round(rooms))[1:]:
+                await asyncio.gather(*map(Screen.shows, wall, rooms[0].cameras))
             await asyncio.sleep(1)
             each = (focus.program.memory() - idle) / _ROOMS
+        finally:
+            for room in rooms:
+                await room.close()
     return [Figure("Memory per CLUE room, without composition", each / 1e6, "MB", 2)]
 
 
@@ -95,42 +114,16 @@ async def rate(rig: Rig) -> list[Figure]:
     return [Figure(work, count - min(len(answers), len(streams)), "failed", 0, notes=notes)]
 
 
-@asynccontextmanager
-async def _meeting(focus: Focus, live: int) -> AsyncIterator[tuple[Studio, str, list[Room]]]:
-    """Rooms that watch the first one speak. Only the first `live` of them send media."""
-    studio, uri = Studio(), focus.conference("")
-    rooms = [Room(studio, f"Room {n}", uri, is_live=n < live) for n in range(_ROOMS)]
-    rooms[0].voice.speak()
-    try:
-        for room in rooms:
-            await room.join()
-        for room in rooms:
-            await room.scene_of(rooms[-2] if room is rooms[-1] else rooms[-1])
-        walls = [(await _take_part(room))[0] for room in rooms]
-        for wall in walls[1:]:
-            await asyncio.gather(*map(Screen.shows, wall, rooms[0].cameras))
-        yield studio, uri, rooms
-    finally:
-        for room in rooms:
-            await room.close()
-
-
 async def _arrive(room: Room, speaker: Room) -> float:
     start = time.monotonic()
     await room.join()
-    (screens, mix), sending = await asyncio.gather(_take_part(room), _sends(room))
+    (screens, mix), sending = await asyncio.gather(take_part(room), _sends(room))
     await eventually(lambda: mix.rtp.packets)
     times = [sending, mix.rtp.packets[0].arrived]
     for screen, camera in zip(screens, speaker.cameras, strict=True):
         await screen.shows(camera)
         times.append(next(frame.arrived for frame in screen.frames if frame.camera == camera))
     return max(times) - start
-
-
-async def _take_part(room: Room) -> tuple[list[Screen], MediaLine]:
-    offered = room.advertisement
-    *screens, mix = await room.watch(*offered.speaker(3), offered.mix)
-    return screens, mix.line
 
 
 async def _sends(room: Room) -> float:

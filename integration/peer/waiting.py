@@ -10,6 +10,9 @@ T = TypeVar("T")
 PATIENCE = 30.0
 """Seconds before a wait fails. Only a failing test ever takes that long."""
 
+POLL = 0.01
+"""Seconds between two looks at a condition."""
+
 WINDOW = 1.0
 """Seconds of nothing that count as silence."""
 
@@ -22,7 +25,7 @@ async def eventually(condition: Callable[[], T | None], patience: float = PATIEN
         assert value, f"still {value!r} after {patience} s"
         return value
 
-    return await retry(check, patience, pause=0.01)
+    return await retry(check, patience, pause=POLL)
 
 
 async def retry(

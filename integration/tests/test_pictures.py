@@ -7,8 +7,10 @@ import pytest
 from aiortc.codecs.h264 import h264_depayload
 
 from peer.clue.layout import ONE_CAMERA, Shot
+from peer.media.camera import BAR_PLACES, MIRRORED
 from peer.media.codecs import H264, VP8, h264
 from peer.media.line import ORIENTATION_ID
+from peer.media.motion import moves
 
 HD = replace(ONE_CAMERA, shots=(Shot("centre", (-800, 800), (1280, 720)),))
 PORTRAIT = (240, 320)
@@ -22,6 +24,13 @@ def handset(lab, name="Handset", turns=0, states_size=True):
         sizes = "[x=240,y=320] [x=320,y=240]"
         line.attributes.append(f"imageattr:{H264.payload_type} send {sizes} recv [x=240,y=320]")
     return phone
+
+
+def sequence_sets(packets):
+    units = b"".join(h264_depayload(packet.payload) for packet in packets).split(b"\0\0\1")[1:]
+    sets = [unit for unit in units if unit[0] & 0x1F == 7]
+    assert sets
+    return sets
 
 
 def is_upright(picture):
@@ -45,10 +54,7 @@ async def test_a_handset_sees_a_720p_room_within_its_level(lab, states_size):
     blocks = np.prod([-(-side // 16) for side in picture.size])
     assert blocks * (len(frames) - 2) / duration <= 6000
     assert 8 * sum(len(packet.payload) for packet in packets) / duration <= 384_000
-    units = b"".join(h264_depayload(packet.payload) for packet in packets).split(b"\0\0\1")[1:]
-    sets = [unit for unit in units if unit[0] & 0x1F == 7]
-    assert sets
-    for _, profile, constraints, level, *_ in sets:
+    for _, profile, constraints, level, *_ in sequence_sets(packets):
         assert (profile, constraints & 0x40) == (66, 0x40)
         assert level <= 12
 
@@ -61,6 +67,28 @@ async def test_a_room_sees_a_turned_handset_upright(lab, turns):
     for screen in await room.watch(*(await room.scene_of(phone)).cameras, room.advertisement.grid):
         picture = await screen.shows_that(lambda p: p.cameras == [phone.camera] and is_upright(p))
         assert picture.tiles[0].is_undistorted
+
+
+@pytest.mark.parametrize("turns", [0, 1])
+async def test_a_room_sees_a_mirrored_handset_the_right_way_round(lab, turns):
+    room = await lab.room("Room", layout=ONE_CAMERA).join()
+    phone = await handset(lab, turns=MIRRORED | turns).join()
+    (screen,) = await room.watch(*(await room.scene_of(phone)).cameras)
+    await screen.shows_that(lambda picture: len(screen.frames) > 20 and is_upright(picture))
+
+    places = [move.place for move in moves(screen.line.rtp.packets, phone.camera)][-8:]
+    assert np.median(np.diff(places) % BAR_PLACES) < BAR_PLACES / 2, "the bar moves to the left"
+
+
+@pytest.mark.parametrize(("profile", "code"), [("main", 77), ("high", 100)])
+async def test_a_higher_profile_is_recoded_only_for_those_who_lack_it(lab, profile, code):
+    source = await lab.phone("Source", video=h264(profile=profile)).join()
+    source.voice.speak()
+    for codec, expected in ((H264, 66), (h264(profile="high"), code)):
+        viewer = lab.phone(f"Viewer of {codec.profile}", video=codec)
+        picture = await (await viewer.join()).screen.shows(source.camera)
+        assert picture.tiles[0].is_undistorted
+        assert sequence_sets(viewer.basic["video"].rtp.packets)[-1][1] == expected
 
 
 async def test_a_receiver_that_can_turn_a_picture_is_told_to(lab):

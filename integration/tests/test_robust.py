@@ -3,9 +3,7 @@
 import asyncio
 import time
 from dataclasses import replace
-from itertools import pairwise
 
-import numpy as np
 import pytest
 
 from peer.clue.layout import ONE_CAMERA
@@ -14,9 +12,7 @@ from peer.media.codecs import FIR, G722, H264, INFO, NACK, OPUS, PCMU, PLI, amr,
 from peer.media.impairment import BAD_NETWORK, Impairment, Path
 from peer.media.motion import stalls
 from peer.media.security import PLAIN, Security
-from peer.media.spectrum import Spectrum
 from peer.media.srtp import GCM_128
-from peer.media.voice import AMPLITUDE
 from peer.waiting import eventually, retry
 
 REPAIRED = h264(feedback=(NACK, PLI, FIR))
@@ -59,17 +55,34 @@ async def test_audio_from_a_bad_network_has_no_gaps(lab, codec):
     await eventually(
         lambda: len(heard) > first + 150 and sent.rtp.wire.rtp.outbound.lost > lost + 3
     )
-    steps = {(new.timestamp - old.timestamp) % 2**32 for old, new in pairwise(heard[first:])}
-    assert steps == {160}
-    listener.loudspeaker.assert_one_stream()
-
     # Without concealment 5% of it would be silent, and with too short a buffer much more.
-    sound = listener.loudspeaker.recording(since)
-    silent = np.abs(sound.reshape(-1, 80)).max(axis=1) < AMPLITUDE / 20
-    assert silent.mean() < 0.02
-    # Each splice moves the tone's phase, so the spectra are short.
-    spectra = [Spectrum(part, 8000) for part in sound[: len(sound) // 800 * 800].reshape(-1, 800)]
-    assert np.median([spectrum.level(speaker.voice) for spectrum in spectra]) > -6
+    listener.loudspeaker.assert_no_gaps(speaker.voice, since)
+
+
+async def test_a_clock_that_runs_fast_or_slow_leaves_no_gaps_and_builds_no_delay(focus, lab):
+    async def listen(name, pace):
+        uri = await focus.create(name)
+        listener = await lab.phone(f"Listener {name}", uri).join()
+        speaker = lab.phone(f"Speaker {name}", uri)
+        sent, heard = speaker.basic["audio"], listener.basic["audio"]
+        sent.pace = pace
+        (await speaker.join()).voice.speak()
+        await listener.loudspeaker.hears(speaker.voice)
+        since = time.monotonic()
+        await frames_pass(sent, 700)
+        listener.loudspeaker.assert_no_gaps(speaker.voice, since)
+
+        def silence_begins(packets):
+            return next(
+                (p.arrived for p in packets if p.arrived > since and len(set(p.payload)) == 1), None
+            )
+
+        speaker.voice.hush()
+        since = await eventually(lambda: silence_begins(sent.rtp.sent))
+        return await eventually(lambda: silence_begins(heard.rtp.packets)) - since
+
+    # Some hundred times the drift of a crystal: the clocks end 450 ms apart.
+    assert max(await asyncio.gather(listen("fast", 1.03), listen("slow", 0.97))) < 0.3
 
 
 async def watched(lab, capture, video):
@@ -99,17 +112,17 @@ async def test_video_from_a_bad_network_recovers_within_a_second(lab, capture):
 
 
 @pytest.mark.parametrize("capture", ["forwarded", "composed"])
-async def test_without_nack_video_recovers_from_one_loss_within_a_second(lab, capture):
+async def test_without_nack_video_recovers_from_lasting_loss_within_a_second(lab, capture):
     source, packets = await watched(lab, capture, H264)
     line, since = source.basic["video"], packets[-1].timestamp
     requests = len(line.rtp.key_frame_requests)
-    line.rtp.wire.rtp.outbound = path = Path(Impairment(loss=1))
-    await eventually(lambda: path.lost)
-    line.rtp.wire.impair(sent=Impairment(jitter=0.06))
-    await frames_pass(line, 2 * FRAME_RATE)
+    line.rtp.wire.impair(sent=BAD_NETWORK, received=replace(BAD_NETWORK, seed=2))
+    await frames_pass(line, 5 * FRAME_RATE)
+    await eventually(lambda: line.rtp.wire.rtp.outbound.lost >= 4)
+    await frames_pass(line, FRAME_RATE)
 
     pauses = await asyncio.to_thread(stalls, list(packets), source.camera, since)
-    assert sum(pauses) > 1.5
+    assert sum(pauses) > 5
     assert max(pauses) <= 1
     assert line.rtp.key_frame_requests[requests:]
     assert not line.rtp.feedback.nacked

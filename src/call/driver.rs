@@ -172,6 +172,7 @@ impl Driver {
             },
             alert = self.sockets.monitor.next_alert() => match alert {
                 Alert::KeyFrameWanted => Input::KeyFrameWanted,
+                Alert::Broken => Input::MediaFailed("the focus failed on this call's media".to_owned()),
                 Alert::WrongCertificate => Input::MediaFailed(WRONG_CERTIFICATE.to_owned()),
             },
             () = sleep_until(self.vigil.as_ref().map(Vigil::next_check)) => return Next::Check,

@@ -54,6 +54,8 @@ pub(crate) enum Refusal {
 }
 
 impl Refusal {
+    pub const OVERLOADED: Refusal = Refusal::Unavailable("the focus is overloaded with media");
+
     pub fn sip_status(&self) -> u16 {
         match self {
             Refusal::Invalid(_)

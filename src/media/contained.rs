@@ -1,6 +1,11 @@
-//! Keeps a codec's panic within its own stream.
+//! Keeps a panic, above all that of a codec or another library, within its own stream.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// `None` if `work` panics. What it has touched must then be given up or made anew.
+pub(super) fn contain<R>(work: impl FnOnce() -> R) -> Option<R> {
+    catch_unwind(AssertUnwindSafe(work)).ok()
+}
 
 /// A value that is given up at its first panic.
 pub(super) struct Contained<T>(Option<T>);
@@ -13,7 +18,7 @@ impl<T> Contained<T> {
     /// Does `work` on the value. `None` if that panics, and ever after.
     pub(super) fn run<R>(&mut self, work: impl FnOnce(&mut T) -> R) -> Option<R> {
         let value = self.0.as_mut()?;
-        let result = catch_unwind(AssertUnwindSafe(|| work(value))).ok();
+        let result = contain(|| work(value));
         if result.is_none() {
             tracing::error!(codec = std::any::type_name::<T>(), "a panic ended a stream");
             self.0 = None;

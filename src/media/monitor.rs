@@ -12,6 +12,8 @@ pub(crate) enum Alert {
     WrongCertificate,
     /// A key frame is needed from a sender that has agreed to no RTCP feedback.
     KeyFrameWanted,
+    /// The work on a line has panicked, and the line carries nothing any more.
+    Broken,
 }
 
 /// Shared by a call and its lines. Alerts of one kind that wait together count as one.
@@ -23,6 +25,7 @@ struct Shared {
     has_heard: AtomicBool,
     wrong_certificate: Notify,
     key_frame_wanted: Notify,
+    broken: Notify,
 }
 
 impl Monitor {
@@ -35,6 +38,7 @@ impl Monitor {
         tokio::select! {
             () = self.0.wrong_certificate.notified() => Alert::WrongCertificate,
             () = self.0.key_frame_wanted.notified() => Alert::KeyFrameWanted,
+            () = self.0.broken.notified() => Alert::Broken,
         }
     }
 
@@ -46,6 +50,7 @@ impl Monitor {
         match alert {
             Alert::WrongCertificate => self.0.wrong_certificate.notify_one(),
             Alert::KeyFrameWanted => self.0.key_frame_wanted.notify_one(),
+            Alert::Broken => self.0.broken.notify_one(),
         }
     }
 }

@@ -11,21 +11,28 @@ use tokio::sync::mpsc;
 
 use super::audio::Mixer;
 use super::canvas::{EncodedFrame, Stage};
+use super::contained::contain;
 use super::line::{Arrival, Line, Lines, Port};
-use super::metrics::Metrics;
+use super::metrics::{Discard, Metrics};
 use super::plan::{LineId, Plan};
 use super::ports::RtpSockets;
 use super::recorder::Recorder;
 use super::report::Reading;
 use super::rtp::rtcp;
-use super::socket::Inbox;
+use super::socket::{Inbox, Portion};
 use super::video::Switchboard;
 use super::worker::token;
 use super::{Event, Sitting, Tone};
 
+/// What can wait for a tenth of a second is done at one tick in this many.
+const UPKEEP_TICKS: u8 = 5;
+
 pub(super) struct Router {
     plan: Arc<Plan>,
     lines: Lines,
+    /// The lines that each tick visits: those of audio, and any that have just ceased to be.
+    voices: Vec<LineId>,
+    ticks_since_upkeep: u8,
     mixer: Mixer,
     switchboard: Switchboard,
     /// One for all lines, so that a party knows its streams to share a clock.
@@ -47,6 +54,8 @@ impl Router {
         Self {
             plan: Arc::default(),
             lines: Lines::new(),
+            voices: Vec::new(),
+            ticks_since_upkeep: 0,
             mixer: Mixer::default(),
             switchboard: Switchboard::new(stage, metrics.clone()),
             cname: rtcp::random_cname().into(),
@@ -55,6 +64,35 @@ impl Router {
             recorder,
             metrics,
         }
+    }
+
+    /// Does any work on the session. If that panics, the `suspect` is abandoned, and the other lines
+    /// go on with a new mixer and new switches.
+    pub(super) fn guard<R>(
+        &mut self,
+        suspect: Option<LineId>,
+        work: impl FnOnce(&mut Self) -> R,
+    ) -> Option<R> {
+        let result = contain(|| work(self));
+        if result.is_none() {
+            self.recover(suspect);
+        }
+        result
+    }
+
+    fn recover(&mut self, suspect: Option<LineId>) {
+        tracing::error!("the media of a conference starts afresh after a panic");
+        if let Some(line) = suspect.and_then(|id| self.lines.get_mut(&id)) {
+            line.abandon();
+        }
+        self.mixer = Mixer::default();
+        self.switchboard.clear();
+        contain(|| self.reconcile(Instant::now()));
+    }
+
+    #[cfg(test)]
+    pub(super) fn line(&mut self, id: LineId) -> &mut Line {
+        self.lines.get_mut(&id).unwrap()
     }
 
     pub(super) fn attach(&mut self, id: LineId, sockets: RtpSockets, origin: Instant) {
@@ -88,39 +126,40 @@ impl Router {
             .map(|(&id, plan)| (id, plan))
             .partition(|(_, plan)| plan.wire.send_format.codec.is_video());
         self.mixer.apply(&audio, &self.recorder);
-        self.switchboard
-            .apply(&video, &audio, &self.lines, &self.recorder, now);
+        (self.switchboard).apply(&video, &audio, &mut self.lines, &self.recorder, now);
+        let voices = self.lines.iter();
+        let voices = voices.filter(|(id, line)| audio.contains_key(id) || !line.is_polled());
+        self.voices = voices.map(|(&id, _)| id).collect();
     }
 
-    /// Reads one batch from a socket and passes it on. True if the socket may have more.
-    pub(super) fn read(&mut self, id: LineId, port: Port, inbox: &mut Inbox, now: Instant) -> bool {
-        let more = self
-            .lines
-            .get(&id)
-            .is_some_and(|line| line.read(port, inbox));
-        let mut clear = BytesMut::new();
+    /// Reads from a socket and passes it on. True if more may be waiting that is of use now.
+    pub(super) fn read(
+        &mut self,
+        id: LineId,
+        port: Port,
+        inbox: &mut Inbox,
+        portion: Portion,
+    ) -> bool {
+        let work = |router: &mut Self| {
+            let more = (router.lines.get(&id)).is_some_and(|line| line.read(port, inbox, portion));
+            let keeps_step = router.pass_on(id, port, inbox);
+            more && !(keeps_step && matches!(portion, Portion::One))
+        };
+        self.guard(Some(id), work).unwrap_or(false)
+    }
+
+    /// True if the last datagram was audio that keeps step with the ticks.
+    fn pass_on(&mut self, id: LineId, port: Port, inbox: &Inbox) -> bool {
+        let (now, mut clear, mut keeps_step) = (Instant::now(), BytesMut::new(), false);
         for (from, wait, datagram) in inbox.datagrams() {
             let Some(line) = self.lines.get_mut(&id) else {
                 return false;
             };
-            let arrived = now.checked_sub(wait).unwrap_or(now);
+            let arrived = wait.and_then(|wait| now.checked_sub(wait)).unwrap_or(now);
             let outcome = line.accept((port, from), datagram, &mut clear, arrived);
-            let outcome = outcome.and_then(|arrival| {
-                match arrival {
-                    Arrival::Media(media) => {
-                        self.metrics.packets_received.inc();
-                        match media.codec.is_video() {
-                            true => self.switchboard.receive(id, media, &mut self.lines, now),
-                            false => self.mixer.receive(id, &media)?,
-                        }
-                    }
-                    Arrival::Event => self.metrics.packets_received.inc(),
-                    Arrival::KeyFrameRequest => self.switchboard.request_key_frame_for(id),
-                    Arrival::Nothing => {}
-                }
-                Ok(())
-            });
-            if let Err(reason) = outcome {
+            keeps_step = matches!(&outcome, Ok(Arrival::Media(media))
+                if !media.codec.is_video() && line.cadence.keeps_step(media, wait));
+            if let Err(reason) = outcome.and_then(|arrival| self.take(id, arrival, now)) {
                 self.metrics.discarded(reason).inc();
             }
         }
@@ -132,7 +171,23 @@ impl Router {
             line.flush(&self.metrics);
         }
         self.switchboard.flush(id, &mut self.lines);
-        more
+        keeps_step
+    }
+
+    fn take(&mut self, id: LineId, arrival: Arrival<'_>, now: Instant) -> Result<(), Discard> {
+        match arrival {
+            Arrival::Media(media) => {
+                self.metrics.packets_received.inc();
+                match media.codec.is_video() {
+                    true => self.switchboard.receive(id, media, &mut self.lines, now),
+                    false => self.mixer.receive(id, &media)?,
+                }
+            }
+            Arrival::Event => self.metrics.packets_received.inc(),
+            Arrival::KeyFrameRequest => self.switchboard.request_key_frame_for(id),
+            Arrival::Nothing => {}
+        }
+        Ok(())
     }
 
     pub(super) fn refresh(&mut self, line: LineId) {
@@ -150,32 +205,40 @@ impl Router {
     /// Reads the audio for the tick that follows. Waking for each packet would cost more than all
     /// the rest of mixing, so an audio line is polled only while it has a backlog or lacks keys.
     pub(super) fn gather(&mut self, inbox: &mut Inbox, registry: &Registry) {
-        let lines = self.lines.iter();
-        let lines = lines.filter(|(_, line)| line.can_wait() || !line.is_polled());
-        for id in lines.map(|(&id, _)| id).collect::<Vec<_>>() {
-            let has_backlog = self.read(id, Port::Rtp, inbox, Instant::now());
+        let mut place = 0;
+        while let Some(&id) = self.voices.get(place) {
+            let has_backlog = self.read(id, Port::Rtp, inbox, Portion::One)
+                && self.read(id, Port::Rtp, inbox, Portion::Batch);
             if let Some(line) = self.lines.get_mut(&id) {
                 let is_polled = has_backlog || !line.can_wait();
                 line.set_polled(is_polled, registry, token(id, Port::Rtp));
             }
+            place += 1;
         }
     }
 
     /// `now` is when the tick was due, so that audio timestamps step evenly.
     pub(super) fn tick(&mut self, now: Instant) {
+        self.ticks_since_upkeep = (self.ticks_since_upkeep + 1) % UPKEEP_TICKS;
+        let is_upkeep_due = self.ticks_since_upkeep == 0;
         self.mixer.tick(&mut self.lines, now, SystemTime::now());
-        self.switchboard.tick(&mut self.lines, now);
-        for line in self.lines.values_mut() {
-            line.flush(&self.metrics);
-            line.tick(&self.metrics, now);
+        for id in &self.voices {
+            if let Some(line) = self.lines.get_mut(id) {
+                line.flush(&self.metrics);
+            }
+        }
+        self.switchboard.tick(&mut self.lines, is_upkeep_due, now);
+        if is_upkeep_due {
+            (self.lines.values_mut()).for_each(|line| line.tend(&self.metrics, now));
         }
         self.tell();
     }
 
     /// Keys go first, and one a line, so that no line can crowd out another.
     fn tell(&mut self) {
-        for (&id, line) in &mut self.lines {
-            if self.events.capacity() > 0
+        for &id in &self.voices {
+            if let Some(line) = self.lines.get_mut(&id)
+                && self.events.capacity() > 0
                 && let Some(key) = line.keypad.take()
             {
                 _ = self.events.try_send(Event::Key(id, key));

@@ -2,6 +2,7 @@
 //!
 //! `quinn-udp` only receives. Its sends state a traffic class of their own, which undoes the DSCP.
 
+use std::cell::RefCell;
 use std::io::{self, ErrorKind, IoSlice, IoSliceMut};
 use std::net::{SocketAddr, UdpSocket};
 use std::time::{Duration, UNIX_EPOCH};
@@ -28,6 +29,13 @@ const MAX_SEND_BYTES: usize = 60_000;
 const EIO: i32 = 5;
 const EINVAL: i32 = 22;
 
+/// How much to read. To ask for more than there is costs the kernel one more look at the queue.
+#[derive(Clone, Copy)]
+pub(super) enum Portion {
+    One,
+    Batch,
+}
+
 #[derive(Debug)]
 pub(super) struct BatchSocket {
     socket: mio::net::UdpSocket,
@@ -42,6 +50,8 @@ impl BatchSocket {
         if let Err(error) = state.set_recv_buffer_size((&socket).into(), KERNEL_BUFFER) {
             tracing::debug!(%error, "the receive buffer keeps its default size");
         }
+        #[cfg(target_os = "linux")]
+        decline_details(&socket);
         let socket = mio::net::UdpSocket::from_std(socket);
         let max_segments = match cfg!(target_os = "linux") {
             true => state.max_gso_segments(),
@@ -75,14 +85,18 @@ impl BatchSocket {
     }
 
     /// Replaces the inbox's content with what has arrived. True if more may be waiting.
-    pub(super) fn receive(&self, inbox: &mut Inbox) -> bool {
+    pub(super) fn receive(&self, inbox: &mut Inbox, portion: Portion) -> bool {
+        let count = match portion {
+            Portion::One => 1,
+            Portion::Batch => RECEIVE_BATCH,
+        };
         let mut chunks = inbox.bytes.chunks_mut(RECEIVE_BUFFER);
         let mut buffers: [_; RECEIVE_BATCH] =
             std::array::from_fn(|_| IoSliceMut::new(chunks.next().unwrap_or_default()));
         let socket = (&self.socket).into();
-        let result = self.state.recv(socket, &mut buffers, &mut inbox.meta);
+        let result = (self.state).recv(socket, &mut buffers[..count], &mut inbox.meta);
         inbox.filled = result.unwrap_or(0);
-        inbox.filled == RECEIVE_BATCH
+        inbox.filled == count
     }
 
     /// Sends and empties the outbox. Returns how many packets the system refused.
@@ -128,6 +142,17 @@ impl BatchSocket {
     }
 }
 
+/// `quinn-udp` asks for each datagram's destination and traffic class, of which RTP has no need.
+#[cfg(target_os = "linux")]
+fn decline_details(socket: &UdpSocket) {
+    use nix::sys::socket::{setsockopt, sockopt};
+    // Those of the other address family fail.
+    _ = setsockopt(socket, sockopt::Ipv4PacketInfo, &false);
+    _ = setsockopt(socket, sockopt::IpRecvTos, &false);
+    _ = setsockopt(socket, sockopt::Ipv6RecvPacketInfo, &false);
+    _ = setsockopt(socket, sockopt::Ipv6RecvTClass, &false);
+}
+
 /// Linux's `cmsghdr` for `UDP_SEGMENT`: its length, level and type, and then the size.
 fn segment_option(size: u16) -> [u8; size_of::<usize>() + 10] {
     const SOL_UDP: i32 = 17;
@@ -168,19 +193,25 @@ impl Inbox {
         }
     }
 
-    /// Each with its source, and how long it has waited in the kernel.
-    pub(super) fn datagrams(&self) -> impl Iterator<Item = (SocketAddr, Duration, &[u8])> {
+    /// Each with its source, and how long it has waited in the kernel, if that is known.
+    pub(super) fn datagrams(&self) -> impl Iterator<Item = (SocketAddr, Option<Duration>, &[u8])> {
         let buffers = self.bytes.chunks(RECEIVE_BUFFER);
         (self.meta[..self.filled].iter().zip(buffers)).flat_map(|(meta, buffer)| {
             let datagrams = buffer[..meta.len.min(buffer.len())].chunks(meta.stride.max(1));
             let wait = (meta.timestamp).and_then(|time| (UNIX_EPOCH + time).elapsed().ok());
-            let wait = wait.filter(|&wait| wait < MAX_WAIT).unwrap_or_default();
+            let wait = wait.filter(|&wait| wait < MAX_WAIT);
             datagrams.map(move |datagram| (meta.addr, wait, datagram))
         })
     }
 }
 
-/// Packets for one destination, end to end. Its memory is kept from one batch to the next.
+thread_local! {
+    /// The memory of outboxes that have been emptied: no more than were ever in use at once. The
+    /// last to come back is lent first, since the processor's cache still has it.
+    static SPARE: RefCell<Vec<Outbox>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Packets for one destination, end to end. It has memory only while it has packets.
 #[derive(Default)]
 pub(super) struct Outbox {
     bytes: Vec<u8>,
@@ -190,6 +221,9 @@ pub(super) struct Outbox {
 impl Outbox {
     /// Adds the packet that `write` appends, which is not empty.
     pub(super) fn push(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
+        if self.lengths.capacity() == 0 {
+            *self = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
+        }
         let start = self.bytes.len();
         write(&mut self.bytes);
         self.lengths.push(self.bytes.len() - start);
@@ -217,6 +251,9 @@ impl Outbox {
     pub(super) fn clear(&mut self) {
         self.bytes.clear();
         self.lengths.clear();
+        if self.lengths.capacity() > 0 {
+            SPARE.with_borrow_mut(|spare| spare.push(std::mem::take(self)));
+        }
     }
 
     #[cfg(test)]

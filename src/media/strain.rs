@@ -8,8 +8,10 @@ use cpu_time::ThreadTime;
 /// The seconds of strain in a row after which compositions slow down, and calls are refused.
 const SLOW_AFTER: u32 = 3;
 const REFUSE_AFTER: u32 = 10;
-/// The share of a core from which a thread counts as saturated.
+/// The share of a core from which a worker counts as saturated.
 const SATURATED: f64 = 0.9;
+/// A studio that falls behind on less than this share is kept waiting by others, and not by its work.
+const STARVED: f64 = 0.25;
 
 /// For how many seconds in a row each of the two threads has been strained.
 pub(super) struct Strain {
@@ -49,10 +51,10 @@ impl Strain {
         count(&self.worker, second.load > SATURATED || second.is_behind);
     }
 
-    /// A studio is strained if it uses all its time and still drops most of its pictures.
+    /// A studio is strained if it drops most of its pictures, be it on a core that it has to share.
     pub(super) fn judge_studio(&self, second: Second) {
         self.studio_load.set(second.load);
-        count(&self.studio, second.load > SATURATED && second.is_behind);
+        count(&self.studio, second.load > STARVED && second.is_behind);
     }
 }
 
@@ -131,7 +133,7 @@ mod tests {
 
     #[test]
     fn a_studio_that_others_keep_from_the_processor_is_not_overloaded() {
-        for (load, is_saturated) in [(0.4, false), (0.95, true)] {
+        for (load, is_saturated) in [(0.2, false), (0.5, true)] {
             let strain = strain();
             (0..10).for_each(|_| {
                 strain.judge_studio(Second {

@@ -11,7 +11,7 @@ use super::line::Port;
 use super::metrics::{Discard, Metrics};
 use super::plan::{Suite, Wire};
 use super::ports::RtpSockets;
-use super::socket::{BatchSocket, Inbox, Outbox};
+use super::socket::{BatchSocket, Inbox, Outbox, Portion};
 use super::srtp::{Protection, is_dtls};
 
 /// The largest DTLS datagram that is kept for the plan that it has overtaken.
@@ -86,8 +86,8 @@ impl Transport {
     }
 
     /// Fills the inbox from one socket. True if more may be waiting.
-    pub(super) fn read(&self, port: Port, inbox: &mut Inbox) -> bool {
-        self.socket(port).receive(inbox)
+    pub(super) fn read(&self, port: Port, inbox: &mut Inbox, portion: Portion) -> bool {
+        self.socket(port).receive(inbox, portion)
     }
 
     /// The RTP or RTCP in a datagram from the peer, which may be decrypted into `clear`.

@@ -20,7 +20,7 @@ use super::ports::RtpSockets;
 use super::recorder::Recorder;
 use super::report::Reading;
 use super::router::Router;
-use super::socket::Inbox;
+use super::socket::{Inbox, Portion};
 use super::strain::{Gauge, Second, Strain};
 use super::{Event, SessionId, Sitting, Tone};
 
@@ -30,6 +30,8 @@ const WAKER: Token = Token(0);
 const EVENTS: usize = 1024;
 /// Ticks that are made up for after a stall. Older ones are skipped.
 const MAX_CATCH_UP: u32 = 10;
+/// How long a tick goes from session to session before video gets its turn.
+const TICK_SLICE: Duration = Duration::from_micros(500);
 
 /// An order about one session.
 ///
@@ -47,6 +49,8 @@ pub(super) enum Command {
     Plan(oneshot::Sender<Arc<Plan>>),
     Photograph(Sitting),
     Close,
+    #[cfg(test)]
+    Meddle(Box<dyn FnOnce(&mut Router) + Send>),
 }
 
 enum Message {
@@ -130,6 +134,7 @@ impl WorkerThread {
                     inbox: Inbox::new(),
                     origin,
                     next_tick: origin,
+                    round: None,
                     studio,
                     recorder,
                     metrics,
@@ -169,6 +174,8 @@ struct Worker {
     inbox: Inbox,
     origin: Instant,
     next_tick: Instant,
+    /// The session at which a tick that is under way goes on.
+    round: Option<SessionId>,
     studio: StudioThread,
     recorder: Recorder,
     metrics: Arc<Metrics>,
@@ -217,7 +224,7 @@ impl Worker {
         }
         for session in changed {
             if let Some(router) = self.sessions.get_mut(&session) {
-                router.reconcile(Instant::now());
+                router.guard(None, |router| router.reconcile(Instant::now()));
             }
         }
         true
@@ -227,7 +234,7 @@ impl Worker {
         match (command, self.sessions.get_mut(&session)) {
             (Command::Open(events), _) => {
                 if self.sessions.is_empty() {
-                    self.next_tick = Instant::now();
+                    (self.next_tick, self.round) = (Instant::now(), None);
                 }
                 let stage = self.studio.stage(session);
                 let router =
@@ -257,7 +264,11 @@ impl Worker {
             }
             (Command::Play(tone), Some(router)) => router.play(tone),
             (Command::Refresh(line), Some(router)) => router.refresh(line),
-            (Command::Frame(frame), Some(router)) => router.show(&frame, Instant::now()),
+            (Command::Frame(frame), Some(router)) => {
+                router.guard(None, |router| router.show(&frame, Instant::now()));
+            }
+            #[cfg(test)]
+            (Command::Meddle(work), Some(router)) => work(router),
             (Command::Report(reply), Some(router)) => drop(reply.send(router.report())),
             (Command::Plan(reply), Some(router)) => drop(reply.send(router.plan())),
             (Command::Photograph(sitting), Some(router)) => router.photograph(sitting),
@@ -286,20 +297,33 @@ impl Worker {
         };
         (self.owners.get(&line))
             .and_then(|session| self.sessions.get_mut(session))
-            .is_some_and(|router| router.read(line, port, &mut self.inbox, Instant::now()))
+            .is_some_and(|router| router.read(line, port, &mut self.inbox, Portion::Batch))
     }
 
-    /// Runs one tick at most, so that sockets are read between those that catch up.
+    /// Runs one slice of a tick at most, so that sockets are read in between.
     fn tick(&mut self) {
-        let Some(delay) = Instant::now().checked_duration_since(self.next_tick) else {
+        let start = Instant::now();
+        let Some(first) = self.round.take().or_else(|| self.begin_round(start)) else {
             return;
         };
-        if self.sessions.is_empty() {
-            return;
+        for (&id, router) in self.sessions.range_mut(first..) {
+            if id != first && start.elapsed() > TICK_SLICE {
+                self.round = Some(id);
+                return;
+            }
+            router.gather(&mut self.inbox, self.poll.registry());
+            router.guard(None, |router| router.tick(self.next_tick));
         }
+        self.next_tick += FRAME;
+    }
+
+    /// The first session, if a tick is due.
+    fn begin_round(&mut self, now: Instant) -> Option<SessionId> {
+        let delay = now.checked_duration_since(self.next_tick)?;
+        let first = *self.sessions.keys().next()?;
         let missed = delay.div_duration_f64(FRAME) as u32;
         let is_late = u32::from(missed > 0);
-        if let Some(second) = (self.gauge).count(1 - is_late, is_late, self.next_tick + delay) {
+        if let Some(second) = self.gauge.count(1 - is_late, is_late, now) {
             self.strain.judge_worker(second);
         }
         if missed > 0 {
@@ -307,11 +331,7 @@ impl Worker {
             self.next_tick += FRAME * skipped;
             self.metrics.late_ticks.inc_by(1 + u64::from(skipped));
         }
-        for router in self.sessions.values_mut() {
-            router.gather(&mut self.inbox, self.poll.registry());
-            router.tick(self.next_tick);
-        }
-        self.next_tick += FRAME;
+        Some(first)
     }
 }
 

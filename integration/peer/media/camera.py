@@ -19,6 +19,8 @@ FRAME_RATE = 10
 DARK, GREY, BRIGHT = 30, 120, 220
 COLOUR_STEP = 16
 BAR_PLACES = 14
+MIRRORED = 4
+"""The flag beside the turns in the orientation extension (TS 26.114 7.4.5)."""
 _PARAMETER_SETS = (7, 8)
 
 Colour = tuple[int, int]
@@ -39,12 +41,13 @@ class Camera:
     size: tuple[int, int] = field(repr=False)
     is_busy: bool = field(default=False, repr=False)
     """Its grain changes with every frame, which takes many more bits."""
+    rate: int = field(default=FRAME_RATE, repr=False)
 
     def __repr__(self) -> str:
         return self.name
 
     def shoot(self, number: int, turns: int = 0) -> av.VideoFrame:
-        """The picture is turned anticlockwise by so many quarters."""
+        """Flipped if `MIRRORED`, and then turned anticlockwise by so many quarters."""
         width, height = self.size
         planes = np.full((height * 3 // 2, width), GREY, np.uint8)
         planes[height:].reshape(2, -1)[:] = np.array(self.colour)[:, None]
@@ -56,7 +59,7 @@ class Camera:
         bar = width // 16
         left = bar * (1 + number % BAR_PLACES)
         planes[height * 3 // 4 : height * 7 // 8, left : left + bar] = DARK
-        luma = np.rot90(planes[:height], turns)
+        luma = np.rot90(planes[:height, :: -1 if turns & MIRRORED else 1], turns)
         planes = np.concatenate([luma, planes[height:].reshape(-1, luma.shape[1])])
         planes = np.ascontiguousarray(planes)
         return av.VideoFrame.from_ndarray(planes, format="yuv420p")
@@ -65,22 +68,24 @@ class Camera:
 class VideoEncoder:
     """H.264 with a key frame at the start, and after that only on request."""
 
-    rate = FRAME_RATE
-
-    def __init__(self, camera: Camera, turns: int = 0, sends_sets: bool = True) -> None:
+    def __init__(
+        self, camera: Camera, turns: int = 0, sends_sets: bool = True, profile: str = "baseline"
+    ) -> None:
+        self.rate = camera.rate
         self._camera, self._turns, self._sends_sets = camera, turns, sends_sets
         self._number = 0
         self._codec = av.CodecContext.create("libx264", "w")
         assert isinstance(self._codec, av.VideoCodecContext)
         self._codec.width, self._codec.height = camera.size[:: -1 if turns % 2 else 1]
         self._codec.pix_fmt = "yuv420p"
-        self._codec.time_base = Fraction(1, FRAME_RATE)
-        self._codec.framerate = Fraction(FRAME_RATE)
+        self._codec.time_base = Fraction(1, self.rate)
+        self._codec.framerate = Fraction(self.rate)
         self._codec.thread_count = 1
         self._codec.options = {
-            "preset": "ultrafast",
+            # The fastest preset uses nothing that Baseline lacks.
+            "preset": "ultrafast" if profile == "baseline" else "veryfast",
             "tune": "zerolatency",
-            "profile": "baseline",
+            "profile": profile,
             "forced-idr": "1",
             "x264-params": "keyint=infinite:scenecut=0:qp=26",
         }

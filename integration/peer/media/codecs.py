@@ -28,6 +28,12 @@ class Codec:
     def is_vp8(self) -> bool:
         return self.rtpmap.startswith("VP8")
 
+    @property
+    def profile(self) -> str:
+        """Of H.264, by x264's name."""
+        stated = self.fmtp.partition("profile-level-id=")[2][:2]
+        return next((name for name, code in PROFILES.items() if code[:2] == stated), "baseline")
+
     def attributes(self, number: int) -> list[str]:
         return [
             f"rtpmap:{number} {self.rtpmap}",
@@ -50,6 +56,7 @@ class Codec:
 
 
 _NON_INTERLEAVED = "packetization-mode=1"
+PROFILES = {"baseline": "42e0", "main": "4d00", "high": "6400"}
 OCTET_ALIGNED = "octet-align=1"
 PLI = "nack pli"
 FIR = "ccm fir"
@@ -76,9 +83,11 @@ def telephone_events(payload_type: int, rate: int) -> Codec:
     return Codec(f"telephone-event/{rate}", payload_type, "", fmtp="0-15")
 
 
-def h264(level: int = 30, feedback: tuple[str, ...] = (PLI, FIR)) -> Codec:
-    """Constrained Baseline. Level 3.0 keeps composed pictures small, and so cheap."""
-    fmtp = f"profile-level-id=42e0{level:02x};{_NON_INTERLEAVED}"
+def h264(
+    level: int = 30, feedback: tuple[str, ...] = (PLI, FIR), profile: str = "baseline"
+) -> Codec:
+    """Level 3.0 keeps composed pictures small, and so cheap."""
+    fmtp = f"profile-level-id={PROFILES[profile]}{level:02x};{_NON_INTERLEAVED}"
     return Codec("H264/90000", 109, "libx264", fmtp=fmtp, feedback=feedback)
 
 

@@ -50,6 +50,8 @@ class MediaLine:
         """Further ones for its SDP."""
         self.turns: int | None = None
         """Quarter turns of its camera, if it has the orientation extension (TS 26.114 7.4.5)."""
+        self.pace = 1.0
+        """How fast the clock of its source runs. Set it before the line begins to send."""
         self.started = 0.0
         """When the first of what it now sends was captured."""
         self.is_closed = False
@@ -173,7 +175,8 @@ class MediaLine:
         if isinstance(source, Camera):
             if codec.is_vp8:
                 return Vp8Encoder(source)
-            return VideoEncoder(source, self.turns or 0, "sprop-parameter-sets" not in codec.fmtp)
+            sends_sets = "sprop-parameter-sets" not in codec.fmtp
+            return VideoEncoder(source, self.turns or 0, sends_sets, codec.profile)
         if codec.is_amr:
             return AmrEncoder(source, codec, lambda: self.mode_request)
         return AudioEncoder(source, codec)
@@ -190,7 +193,8 @@ class MediaLine:
         requests = self.rtp.key_frame_requests
         served = len(requests)
         for tick in itertools.count():
-            await asyncio.sleep(start + tick / encoder.rate - time.monotonic())
+            captured = start + tick / encoder.rate / self.pace
+            await asyncio.sleep(captured - time.monotonic())
             key_frame = any(kind in (*codec.feedback, INFO) for kind in requests[served:])
             served = len(requests)
             timestamp = origin + tick * codec.clock_rate // encoder.rate
@@ -200,4 +204,4 @@ class MediaLine:
                 turned = (ORIENTATION_ID, bytes([self.turns])) if is_last and self.turns else None
                 self.rtp.send(payload_type, timestamp, payload, is_last, turned)
             if tick % (2 * encoder.rate) == 0:
-                self.rtp.send_report(timestamp, start + tick / encoder.rate)
+                self.rtp.send_report(timestamp, captured)

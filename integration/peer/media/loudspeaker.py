@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Callable
+from itertools import pairwise
 
 import av
 import numpy as np
@@ -13,7 +14,7 @@ from peer.media.codecs import Codec
 from peer.media.line import MediaLine
 from peer.media.rtp import Packet
 from peer.media.spectrum import Spectrum
-from peer.media.voice import Samples, Voice
+from peer.media.voice import AMPLITUDE, Samples, Voice
 from peer.waiting import retry
 
 _PACKETS = 25
@@ -51,6 +52,18 @@ class Loudspeaker:
         decode = _decoder(self._codec)
         sounds = [(packet, decode(packet.payload)) for packet in self.line.rtp.packets]
         return np.concatenate([[], *(sound for packet, sound in sounds if packet.arrived > since)])
+
+    def assert_no_gaps(self, voice: Voice, since: float) -> None:
+        """Of G.711 since an instant: no packet is missing, and the voice hardly ever drops out."""
+        packets = [packet for packet in self.line.rtp.packets if packet.arrived > since]
+        assert {(new.timestamp - old.timestamp) % 2**32 for old, new in pairwise(packets)} == {160}
+        self.assert_one_stream()
+        sound = self.recording(since)
+        silent = np.abs(sound.reshape(-1, 80)).max(axis=1) < AMPLITUDE / 20
+        assert silent.mean() < 0.02, f"{silent.mean():.1%} of the sound is silent"
+        # Each splice moves the tone's phase, so the spectra are short.
+        parts = sound[: len(sound) // 800 * 800].reshape(-1, 800)
+        assert np.median([Spectrum(part, self._rate).level(voice) for part in parts]) > -6
 
     def assert_one_stream(self) -> None:
         assert self.line.codec

@@ -68,7 +68,7 @@ impl Meeting {
         } else if self.focus.calls.len() + calls > in_all {
             Err(Refusal::TooMany(in_all, "calls"))
         } else if is_overloaded {
-            Err(Refusal::Unavailable("the focus is overloaded with media"))
+            Err(Refusal::OVERLOADED)
         } else {
             Ok(())
         }

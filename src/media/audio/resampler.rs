@@ -4,12 +4,13 @@ use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Fft, FixedSync, Resampler as _, WindowFunction};
 
 use super::{MAX_FRAME_SAMPLES, Rate};
+use crate::media::contained::Contained;
 
 /// A frame is converted in two halves, which makes the delay 5 ms.
 const BLOCKS: usize = 2;
 
 pub(super) struct Resampler {
-    fft: Fft<f32>,
+    fft: Contained<Fft<f32>>,
     frame: Vec<i16>,
 }
 
@@ -25,7 +26,7 @@ impl Resampler {
             FixedSync::Input,
         );
         Self {
-            fft: fft.expect("the rates and the frame size are not zero"),
+            fft: Contained::new(fft.expect("the rates and the frame size are not zero")),
             frame: to.silence().to_vec(),
         }
     }
@@ -39,7 +40,10 @@ impl Resampler {
         const FITS: &str = "a frame is a whole number of blocks, and fits its buffer";
         let source = InterleavedSlice::new(&input, 1, frame.len()).expect(FITS);
         let mut sink = InterleavedSlice::new_mut(&mut output, 1, self.frame.len()).expect(FITS);
-        (self.fft.process_into_buffer(&source, &mut sink, None)).expect(FITS);
+        (self.fft).run(|fft| {
+            fft.process_into_buffer(&source, &mut sink, None)
+                .expect(FITS)
+        });
         for (sample, float) in self.frame.iter_mut().zip(output) {
             *sample = float as i16;
         }

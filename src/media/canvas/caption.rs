@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::lettering::typeset;
 use super::picture::{Colour, Picture, Size};
 use super::scaler::Scaler;
+use crate::media::contained::contain;
 use crate::media::plan::{Caption, Tile};
 
 const PLATE: Colour = Colour::from_rgb(12, 12, 12);
@@ -67,7 +68,9 @@ impl Captions {
             .entry((caption.text.clone(), room, caption.stands_alone))
             .or_insert_with(|| {
                 (
-                    letter(&caption.text, room, ground).unwrap_or_default(),
+                    contain(|| letter(&caption.text, room, ground))
+                        .flatten()
+                        .unwrap_or_default(),
                     true,
                 )
             });

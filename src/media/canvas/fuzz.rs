@@ -3,7 +3,8 @@
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use super::codec::{Decoder, Encoder};
+use super::decoder::Decoder;
+use super::encoder::Encoder;
 use super::picture::{Colour, Picture, Size};
 use super::{Jobs, Stage};
 use crate::media::SessionId;
@@ -24,8 +25,12 @@ impl Stage {
 
 /// Decodes access units, and says of each whether a picture came out.
 pub(in crate::media) fn decoder() -> impl FnMut(&AccessUnit) -> bool {
-    let (mut decoder, mut picture) = (Decoder::default(), Picture::default());
-    move |unit| decoder.decode(unit, &mut picture).unwrap_or(false)
+    let mut decoder = Decoder::default();
+    move |unit| {
+        let mut has_picture = false;
+        _ = decoder.decode(unit, |_| has_picture = true);
+        has_picture
+    }
 }
 
 /// A few tiny pictures of a square that moves.

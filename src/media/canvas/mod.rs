@@ -3,7 +3,8 @@
 //! This file is the worker's side. It never waits: what the studio has no time for is dropped.
 
 mod caption;
-mod codec;
+mod decoder;
+mod encoder;
 #[cfg(any(test, fuzzing))]
 pub(super) mod fuzz;
 mod lettering;
@@ -24,7 +25,7 @@ use std::time::Instant;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-pub(crate) use self::codec::lacks_assembly;
+pub(crate) use self::decoder::lacks_assembly;
 pub(crate) use self::still::Still;
 use self::studio::Studio;
 use super::latest::Latest;

@@ -6,12 +6,12 @@ use std::time::{Duration, Instant, SystemTime};
 use tokio::sync::Semaphore;
 
 use super::caption::Captions;
-use super::codec::Encoder;
+use super::encoder::Encoder;
 use super::picture::{Colour, Picture, Size};
 use super::test_card::TestCard;
-use super::tile_source::TileSources;
+use super::tile_source::{TileSource, TileSources};
 use super::{CanvasId, EncodedFrame};
-use crate::media::contained::Contained;
+use crate::media::contained::contain;
 use crate::media::plan::{Canvas, Caption, Codec, Drawing, Tile};
 use crate::media::rtp::{clock_rate, ticks};
 use crate::media::video::Payloads;
@@ -27,9 +27,8 @@ pub(super) const GROUND: Colour = Colour::from_rgb(20, 22, 26);
 
 pub(super) struct Painter {
     id: CanvasId,
-    drawing: Drawing,
-    captions: Vec<Caption>,
-    easel: Contained<Easel>,
+    canvas: Canvas,
+    easel: Easel,
     start: Instant,
     interval: Duration,
     due: Instant,
@@ -40,8 +39,9 @@ pub(super) struct Painter {
 
 struct Easel {
     picture: Picture,
-    /// The picture is the ground and nothing else.
-    is_blank: bool,
+    /// The sizes of the tiles' pictures, if the same layout was drawn last. While they stay the
+    /// same, each picture covers all that the last one has left on the ground.
+    sizes: Option<Vec<Size>>,
     card: Option<TestCard>,
     lettering: Captions,
     encoder: Encoder,
@@ -49,22 +49,12 @@ struct Easel {
 
 impl Painter {
     pub(super) fn new(id: CanvasId, canvas: &Canvas, now: Instant) -> Self {
-        let side = |pixels: u16| pixels.clamp(SIDES.0, SIDES.1);
-        let rate = (canvas.frames_per_second).clamp(FRAMES_PER_SECOND.0, FRAMES_PER_SECOND.1);
-        let easel = Easel {
-            picture: Picture::new(Size::even(side(canvas.width), side(canvas.height)), GROUND),
-            is_blank: true,
-            card: None,
-            lettering: Captions::default(),
-            encoder: Encoder::new(rate, canvas.bits_per_second, canvas.single_nal_units),
-        };
         Self {
             id,
-            drawing: canvas.drawing.clone(),
-            captions: canvas.captions.clone(),
-            easel: Contained::new(easel),
+            canvas: canvas.clone(),
+            easel: Easel::new(canvas),
             start: now,
-            interval: Duration::from_secs(1) / u32::from(rate),
+            interval: Duration::from_secs(1) / u32::from(frame_rate(canvas)),
             due: now,
             wants_key_frame: false,
             payloads_made: 0,
@@ -74,8 +64,10 @@ impl Painter {
 
     /// Changes the layout. A test card is never replaced by another.
     pub(super) fn set_drawing(&mut self, canvas: &Canvas) {
-        self.drawing.clone_from(&canvas.drawing);
-        self.captions.clone_from(&canvas.captions);
+        if self.canvas != *canvas {
+            self.canvas.clone_from(canvas);
+            self.easel.sizes = None;
+        }
     }
 
     pub(super) fn due(&self) -> Instant {
@@ -105,11 +97,16 @@ impl Painter {
     fn make_frame(&mut self, sources: &mut TileSources, time: Duration) -> Option<EncodedFrame> {
         let permit = self.backlog.clone().try_acquire_owned().ok()?;
         let as_key_frame = std::mem::take(&mut self.wants_key_frame);
-        let encoded = self.easel.run(|easel| {
-            easel.draw(&self.drawing, &self.captions, sources);
+        let easel = &mut self.easel;
+        let encoded = contain(|| {
+            easel.draw(&self.canvas.drawing, &self.canvas.captions, sources);
             easel.encoder.encode(&easel.picture, time, as_key_frame)
-        })?;
-        let payloads: Payloads = encoded
+        });
+        if encoded.is_none() {
+            tracing::error!("a canvas starts afresh after a panic");
+            self.easel = Easel::new(&self.canvas);
+        }
+        let payloads: Payloads = encoded?
             .inspect_err(|error| tracing::debug!(%error, "cannot encode a picture"))
             .ok()?;
         let first_index = self.payloads_made;
@@ -125,7 +122,23 @@ impl Painter {
     }
 }
 
+fn frame_rate(canvas: &Canvas) -> u8 {
+    (canvas.frames_per_second).clamp(FRAMES_PER_SECOND.0, FRAMES_PER_SECOND.1)
+}
+
 impl Easel {
+    fn new(canvas: &Canvas) -> Self {
+        let side = |pixels: u16| pixels.clamp(SIDES.0, SIDES.1);
+        let rate = frame_rate(canvas);
+        Self {
+            picture: Picture::new(Size::even(side(canvas.width), side(canvas.height)), GROUND),
+            sizes: None,
+            card: None,
+            lettering: Captions::default(),
+            encoder: Encoder::new(rate, canvas.bits_per_second, canvas.single_nal_units),
+        }
+    }
+
     fn draw(&mut self, drawing: &Drawing, captions: &[Caption], sources: &mut TileSources) {
         match drawing {
             Drawing::TestCard { room, camera } => {
@@ -134,10 +147,13 @@ impl Easel {
                 card.draw(SystemTime::now(), &mut self.picture);
             }
             Drawing::Tiles(tiles) => {
-                if !self.is_blank {
+                let size = |tile: &Tile| sources.get(&tile.source).map(TileSource::size);
+                let sizes = tiles.iter().map(|tile| size(tile).unwrap_or_default());
+                let sizes = Some(sizes.collect());
+                if self.sizes != sizes {
+                    self.sizes = sizes;
                     self.picture.clear(GROUND);
                 }
-                self.is_blank = tiles.is_empty();
                 let (lettering, picture) = (&mut self.lettering, &mut self.picture);
                 draw_tiles(tiles, captions, lettering, sources, picture);
             }

@@ -18,12 +18,6 @@ impl Scaler {
     /// Fills `to` from `from`. Neither is empty.
     pub(super) fn scale(&mut self, from: &Plane, to: &mut Plane) {
         const WHOLE: &str = "a plane is not empty, and has a sample for each of its pixels";
-        let is_half =
-            (from.size.width, from.size.height) == (2 * to.size.width, 2 * to.size.height);
-        // Unoptimised, the loop is slower than the library.
-        if is_half && !cfg!(debug_assertions) {
-            return halve(from, to);
-        }
         if self.sizes != (from.size, to.size) {
             (self.sizes, self.plan) = ((from.size, to.size), None);
         }
@@ -45,16 +39,16 @@ impl Scaler {
     }
 }
 
-/// Makes each pixel the mean of four. This is what a grid of two by two needs.
-fn halve(from: &Plane, to: &mut Plane) {
+/// Makes each pixel the mean of four. `from` has rows of `stride` bytes.
+pub(super) fn halve(from: &[u8], stride: usize, to: &mut Plane) {
     // Read as one number, a pair needs no shuffle in a vector register.
     let sum = |&pair| {
         let both = u16::from_ne_bytes(pair);
         (both & 0xFF) + (both >> 8)
     };
-    let row_pairs = from.samples.chunks_exact(2 * from.size.width);
-    for (row, pair) in to.samples.chunks_exact_mut(to.size.width).zip(row_pairs) {
-        let (upper, lower) = pair.as_chunks().0.split_at(row.len());
+    for (row, pair) in (to.samples.chunks_exact_mut(to.size.width)).zip(from.chunks(2 * stride)) {
+        let (upper, lower) = pair.split_at(stride);
+        let (upper, lower) = (upper.as_chunks().0, lower.as_chunks().0);
         for (sample, (upper, lower)) in row.iter_mut().zip(upper.iter().zip(lower)) {
             *sample = ((sum(upper) + sum(lower) + 2) / 4) as u8;
         }
@@ -66,13 +60,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn halving_takes_the_rounded_mean_of_four() {
-        let plane = |width, height, samples: &[u8]| Plane {
-            size: Size { width, height },
-            samples: samples.to_vec(),
-        };
-        let mut half = plane(2, 1, &[0, 0]);
-        halve(&plane(4, 2, &[255, 255, 1, 2, 255, 254, 3, 5]), &mut half);
-        assert_eq!(half.samples, [255, 3]);
+    fn halving_takes_the_rounded_mean_of_four_and_passes_over_the_padding() {
+        let mut half = Plane::default();
+        half.reshape(Size::even(2_u8, 2_u8));
+        let rows = [
+            [255, 255, 1, 2, 99],
+            [255, 254, 3, 5, 99],
+            [8, 8, 0, 0, 99],
+            [8, 8, 0, 1, 99],
+        ];
+        halve(rows.as_flattened(), 5, &mut half);
+        assert_eq!(half.samples, [255, 3, 8, 0]);
     }
 }

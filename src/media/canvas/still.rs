@@ -6,7 +6,7 @@ use super::caption::Captions;
 use super::painter::{GROUND, draw_tiles};
 use super::picture::{Picture, Size};
 use super::tile_source::TileSources;
-use crate::media::contained::Contained;
+use crate::media::contained::contain;
 use crate::media::plan::Canvas;
 
 const QUALITY: u8 = 80;
@@ -17,7 +17,8 @@ pub(crate) struct Still(Picture);
 impl Still {
     /// `None` if drawing panics.
     pub(super) fn draw(canvas: &Canvas, sources: &mut TileSources) -> Option<Still> {
-        Contained::new(Captions::default()).run(|lettering| {
+        contain(|| {
+            let lettering = &mut Captions::default();
             let mut picture = Picture::new(Size::even(canvas.width, canvas.height), GROUND);
             let (tiles, captions) = (canvas.tiles(), &canvas.captions);
             draw_tiles(tiles, captions, lettering, sources, &mut picture);

@@ -137,7 +137,7 @@ impl Line {
         self.send_rtcp(&[Notice::Nack(sequences)]);
     }
 
-    /// Asks the peer to keep to a bit rate, from the next tick on.
+    /// Asks the peer to keep to a bit rate, from the next report on, which is due at once.
     pub(crate) fn request_limit(&mut self, bits_per_second: u32, now: Instant) {
         let Feedback { tmmbr, remb, .. } = self.feedback();
         if (tmmbr || remb) && self.knows_peer() && self.control.limit != Some(bits_per_second) {
@@ -169,6 +169,10 @@ impl Line {
     }
 
     fn send_rtcp(&mut self, notices: &[Notice<'_>]) {
+        self.guard(|line| line.send_compound(notices));
+    }
+
+    fn send_compound(&mut self, notices: &[Notice<'_>]) {
         // A sender report pairs the two clocks, so both are read here.
         let (now, wall_clock) = (Instant::now(), SystemTime::now());
         let compound = rtcp::Outgoing {

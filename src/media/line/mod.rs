@@ -1,5 +1,6 @@
 //! One m-line: the RTP stream each way, and the RTCP about them.
 
+mod cadence;
 mod control;
 mod losses;
 
@@ -11,15 +12,17 @@ use std::time::Instant;
 use bytes::BytesMut;
 use mio::{Registry, Token};
 
+use self::cadence::Cadence;
 use self::control::Control;
 use self::losses::Losses;
+use super::contained::contain;
 use super::metrics::{Discard, Metrics};
 use super::monitor::{Alert, Monitor};
 use super::plan::{CaptureTag, Codec, LineId, LinePlan, Wire};
 use super::ports::RtpSockets;
 use super::report::{LineReport, Traffic};
 use super::rtp::{Keypad, Packet, Position, ReceivedCapture, Reception, Sender, clock_rate, rtcp};
-use super::socket::Inbox;
+use super::socket::{Inbox, Portion};
 use super::transport::Transport;
 
 pub(super) type Lines = BTreeMap<LineId, Line>;
@@ -57,6 +60,7 @@ pub(super) struct Line {
     pub sender: Sender,
     pub keypad: Keypad,
     pub reception: Reception,
+    pub cadence: Cadence,
     /// The last value of the peer's orientation extension.
     pub orientation: u8,
     transport: Transport,
@@ -65,6 +69,7 @@ pub(super) struct Line {
     /// The last that a plan gave. It outlives the plan's entry, for the goodbye.
     wire: Option<Wire>,
     has_intake: bool,
+    is_broken: bool,
     capture: ReceivedCapture,
     received: Traffic,
     /// Inward and outward.
@@ -77,16 +82,37 @@ impl Line {
             sender: Sender::new(origin),
             keypad: Keypad::default(),
             reception: Reception::default(),
+            cadence: Cadence::default(),
             orientation: 0,
             monitor: sockets.monitor.clone(),
             transport: Transport::new(sockets),
             control: Control::new(cname),
             wire: None,
             has_intake: false,
+            is_broken: false,
             capture: ReceivedCapture::default(),
             received: Traffic::default(),
             losses: Default::default(),
         }
+    }
+
+    /// Does work that may call on SRTP, DTLS or RTCP. If that panics, the line is abandoned.
+    pub(super) fn guard<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> Option<R> {
+        if self.is_broken {
+            return None;
+        }
+        let result = contain(|| work(self));
+        if result.is_none() {
+            self.abandon();
+        }
+        result
+    }
+
+    /// Takes and sends nothing from now on, and has the call ended.
+    pub(super) fn abandon(&mut self) {
+        tracing::error!("a panic ended a media line");
+        self.is_broken = true;
+        self.monitor.raise(Alert::Broken);
     }
 
     pub(super) fn apply(&mut self, plan: Option<&LinePlan>, now: Instant) {
@@ -109,7 +135,7 @@ impl Line {
         if wire.video.orientation_extension.is_none() {
             self.orientation = 0;
         }
-        self.transport.configure(wire, now);
+        self.guard(|line| line.transport.configure(wire, now));
         self.wire = Some(wire.clone());
     }
 
@@ -134,13 +160,24 @@ impl Line {
     }
 
     /// Fills the inbox from one socket. True if more may be waiting.
-    pub(super) fn read(&self, port: Port, inbox: &mut Inbox) -> bool {
-        self.transport.read(port, inbox)
+    pub(super) fn read(&self, port: Port, inbox: &mut Inbox, portion: Portion) -> bool {
+        self.transport.read(port, inbox, portion)
     }
 
     /// Checks a datagram and takes from it what concerns the transport. `clear` is room to
     /// decrypt it in.
     pub(super) fn accept<'a>(
+        &mut self,
+        (port, from): (Port, SocketAddr),
+        datagram: &'a [u8],
+        clear: &'a mut BytesMut,
+        now: Instant,
+    ) -> Result<Arrival<'a>, Discard> {
+        let outcome = self.guard(|line| line.examine((port, from), datagram, clear, now));
+        outcome.unwrap_or(Err(Discard::NoIntake))
+    }
+
+    fn examine<'a>(
         &mut self,
         (port, from): (Port, SocketAddr),
         datagram: &'a [u8],
@@ -230,11 +267,13 @@ impl Line {
     /// Sends what the sender has gathered.
     pub(super) fn flush(&mut self, metrics: &Metrics) {
         if self.sender.outbox.packets() > 0 {
-            self.transport.send_rtp(&mut self.sender.outbox, metrics);
+            self.guard(|line| line.transport.send_rtp(&mut line.sender.outbox, metrics));
+            self.sender.outbox.clear();
         }
     }
 
-    pub(super) fn tick(&mut self, metrics: &Metrics, now: Instant) {
+    /// Counts losses, and runs the timers of DTLS and RTCP.
+    pub(super) fn tend(&mut self, metrics: &Metrics, now: Instant) {
         let streams = [
             (self.reception.quality(), &metrics.lost_inward),
             (self.control.outward, &metrics.lost_outward),
@@ -245,7 +284,7 @@ impl Line {
                 lost => counter.inc_by(lost),
             }
         }
-        if !self.transport.tick(now) {
+        if self.guard(|line| line.transport.tick(now)) == Some(false) {
             self.monitor.raise(Alert::WrongCertificate);
         }
         self.report_if_due(now);

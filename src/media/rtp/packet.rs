@@ -26,18 +26,24 @@ pub(crate) struct Extension<'a> {
 impl Header {
     pub(crate) const LENGTH: usize = 12;
 
-    /// One element that needs the two-byte form gives it to all.
+    #[inline]
     pub(crate) fn write(&self, extensions: &[Option<Extension<'_>>], out: &mut Vec<u8>) {
-        let elements = || extensions.iter().flatten();
-        let is_extended = elements().next().is_some();
-        out.push(VERSION << 6 | if is_extended { EXTENSION_BIT } else { 0 });
-        out.push(u8::from(self.marker) << 7 | self.payload_type & 0x7F);
-        out.extend_from_slice(&self.sequence.to_be_bytes());
-        out.extend_from_slice(&self.timestamp.to_be_bytes());
-        out.extend_from_slice(&self.ssrc.to_be_bytes());
-        if !is_extended {
-            return;
+        let is_extended = extensions.iter().any(Option::is_some);
+        let mut fixed = [0; Self::LENGTH];
+        fixed[0] = VERSION << 6 | if is_extended { EXTENSION_BIT } else { 0 };
+        fixed[1] = u8::from(self.marker) << 7 | self.payload_type & 0x7F;
+        fixed[2..4].copy_from_slice(&self.sequence.to_be_bytes());
+        fixed[4..8].copy_from_slice(&self.timestamp.to_be_bytes());
+        fixed[8..].copy_from_slice(&self.ssrc.to_be_bytes());
+        out.extend_from_slice(&fixed);
+        if is_extended {
+            Self::write_extensions(extensions, out);
         }
+    }
+
+    /// One element that needs the two-byte form gives it to all.
+    fn write_extensions(extensions: &[Option<Extension<'_>>], out: &mut Vec<u8>) {
+        let elements = || extensions.iter().flatten();
         let two_byte_form = elements().any(|element| element.two_byte_form);
         let (profile, overhead) = match two_byte_form {
             true => (TWO_BYTE_PROFILE, 2),

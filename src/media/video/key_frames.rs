@@ -6,6 +6,10 @@ use std::time::{Duration, Instant};
 const MIN_INTERVAL: Duration = Duration::from_millis(250);
 /// The time after which a request that was not answered is repeated.
 const REPEAT_INTERVAL: Duration = Duration::from_millis(500);
+/// A path that has lost a packet may lose the request, or any packet of the key frame. So many
+/// requests follow one another closely. After those, more key frames would only add to congestion.
+const URGENT_REQUESTS: u32 = 6;
+const URGENT_INTERVAL: Duration = Duration::from_millis(100);
 /// A repeated FIR keeps its number (RFC 5104 section 4.3.1.1). A sender whose answer was lost may
 /// ignore repetitions, so after this many attempts we give a new command.
 const ATTEMPTS_PER_COMMAND: u32 = 3;
@@ -13,12 +17,22 @@ const ATTEMPTS_PER_COMMAND: u32 = 3;
 #[derive(Default)]
 pub(super) struct KeyFrameRequests {
     wanted: bool,
-    /// The path loses packets, so it may have lost a request too.
-    follows_loss: bool,
+    /// From a loss until a key frame has come whole: the requests so far.
+    repairs: Option<u32>,
+    key_frame: Progress,
     last_request: Option<Instant>,
-    /// Requests since the last key frame.
+    /// Requests since the last key frame began.
     attempts: u32,
     command: u8,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Progress {
+    #[default]
+    None,
+    Whole,
+    /// It has had a gap, which may yet close.
+    Doubtful,
 }
 
 impl KeyFrameRequests {
@@ -35,28 +49,44 @@ impl KeyFrameRequests {
     }
 
     pub(super) fn want_after_loss(&mut self) {
-        (self.wanted, self.follows_loss) = (true, true);
+        self.repairs.get_or_insert(0);
+        self.key_frame = Progress::None;
     }
 
     pub(super) fn key_frame_began(&mut self) {
-        (self.wanted, self.follows_loss, self.attempts) = (false, false, 0);
+        (self.wanted, self.attempts, self.key_frame) = (false, 0, Progress::Whole);
+    }
+
+    /// A packet is overdue, and cannot be asked for.
+    pub(super) fn doubt(&mut self) {
+        if self.key_frame == Progress::Whole {
+            self.key_frame = Progress::Doubtful;
+        }
+    }
+
+    pub(super) fn picture_ended(&mut self) {
+        if std::mem::take(&mut self.key_frame) != Progress::None {
+            self.repairs = None;
+        }
     }
 
     /// The command number of a request to send now, if one is due.
     pub(super) fn poll(&mut self, now: Instant) -> Option<u8> {
-        let is_urgent = self.follows_loss && self.attempts < ATTEMPTS_PER_COMMAND;
-        let interval = if self.attempts == 0 || is_urgent {
-            MIN_INTERVAL
-        } else {
-            REPEAT_INTERVAL
+        let needs_repair = self.repairs.is_some() && self.key_frame != Progress::Whole;
+        let interval = match (self.repairs, self.attempts) {
+            _ if !self.wanted && !needs_repair => return None,
+            (None, 0) | (Some(0), _) | (Some(1), 1..) => MIN_INTERVAL,
+            (Some(..URGENT_REQUESTS), _) => URGENT_INTERVAL,
+            _ => REPEAT_INTERVAL,
         };
-        if !self.wanted || self.last_request.is_some_and(|last| now < last + interval) {
+        if self.last_request.is_some_and(|last| now < last + interval) {
             return None;
         }
-        if self.attempts.is_multiple_of(ATTEMPTS_PER_COMMAND) {
+        if needs_repair || self.attempts.is_multiple_of(ATTEMPTS_PER_COMMAND) {
             self.command = self.command.wrapping_add(1);
         }
         self.attempts = self.attempts.saturating_add(1);
+        self.repairs = self.repairs.map(|repairs| repairs.saturating_add(1));
         self.last_request = Some(now);
         Some(self.command)
     }
@@ -82,12 +112,31 @@ mod tests {
         assert_eq!(sent, [(0, 1), (500, 1), (1000, 1), (1500, 2), (1750, 3)]);
     }
 
-    #[test]
-    fn after_a_loss_the_first_repeats_come_sooner() {
+    fn requests_after_a_loss(mut meanwhile: impl FnMut(u64, &mut KeyFrameRequests)) -> Vec<u64> {
         let (start, mut requests) = (Instant::now(), KeyFrameRequests::default());
         requests.want_after_loss();
-        let is_sent = |&time: &u64| requests.poll(start + Duration::from_millis(time)).is_some();
-        let sent: Vec<_> = (0..1600).step_by(10).filter(is_sent).collect();
-        assert_eq!(sent, [0, 250, 500, 1000, 1500]);
+        let is_sent = |&time: &u64| {
+            meanwhile(time, &mut requests);
+            requests.poll(start + Duration::from_millis(time)).is_some()
+        };
+        (0..1700).step_by(10).filter(is_sent).collect()
+    }
+
+    #[test]
+    fn after_a_loss_requests_come_closely_and_then_back_off() {
+        let unanswered = requests_after_a_loss(|_, _| {});
+        assert_eq!(unanswered, [0, 250, 350, 450, 550, 650, 1150, 1650]);
+    }
+
+    #[test]
+    fn only_a_key_frame_that_comes_whole_ends_the_requests() {
+        let sent = requests_after_a_loss(|time, requests| match time {
+            50 | 200 => requests.key_frame_began(),
+            120 => requests.doubt(),
+            180 => requests.want_after_loss(),
+            190 | 600 => requests.picture_ended(),
+            _ => {}
+        });
+        assert_eq!(sent, [0, 120]);
     }
 }

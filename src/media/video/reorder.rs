@@ -29,7 +29,6 @@ pub(super) struct Reorder {
     waiting: BTreeMap<u64, Stored>,
     bytes: usize,
     gaps: BTreeMap<u64, Gap>,
-    has_given_up: bool,
 }
 
 struct Gap {
@@ -87,7 +86,6 @@ impl Reorder {
                 return None;
             }
             self.gaps = self.gaps.split_off(&index);
-            self.has_given_up = true;
         }
         let stored = first.remove();
         self.bytes -= stored.media().payload.len();
@@ -120,10 +118,5 @@ impl Reorder {
             }
         }
         due
-    }
-
-    /// True once after packets have been given up for lost.
-    pub(super) fn take_loss(&mut self) -> bool {
-        std::mem::take(&mut self.has_given_up)
     }
 }

@@ -45,6 +45,8 @@ pub(super) struct Source {
     pub lead: f64,
     /// That of the last packet.
     pub codec: Option<Codec>,
+    /// The epoch, index and timestamp of the last packet that came in its turn.
+    last: Option<(u32, u64, u32)>,
     /// Present while a viewer may ask for packets again.
     history: Option<History>,
     /// Room to rewrite a payload in.
@@ -97,8 +99,25 @@ impl Source {
         };
         // A key frame whose start comes late has lost its place: the rest has gone by.
         let key_start = key_start.filter(|_| media.position.newest);
-        if key_start.is_some() {
-            self.requests.key_frame_began();
+        if media.position.newest {
+            let is_watched = !self.viewers.is_empty() || self.decoder.is_some();
+            let place = (media.position.epoch, media.position.index, media.timestamp);
+            match self.last.replace(place) {
+                // Not every viewer has the means to ask.
+                Some((epoch, index, _))
+                    if epoch == place.0 && index + 1 != place.1 && is_watched =>
+                {
+                    self.requests.want_after_loss();
+                }
+                Some((.., timestamp)) if timestamp != place.2 => self.requests.picture_ended(),
+                _ => {}
+            }
+            if key_start.is_some() {
+                self.requests.key_frame_began();
+            }
+            if media.marker {
+                self.requests.picture_ended();
+            }
         }
         let packet = VideoPacket {
             kept: (self.history.as_ref()).and_then(|history| history.keep(media.payload)),

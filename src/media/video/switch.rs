@@ -165,19 +165,20 @@ impl Switch {
                 mapping.renumber(media.position.index + 1, -1);
                 return false;
             }
-            mapping.follow_clock(packet, sender, now);
-            if (switched || !mapping.is_within_picture)
-                && let Some(moment) = moment_of(packet, now)
-            {
-                sender.align(
-                    media.timestamp.wrapping_add(mapping.timestamp_offset),
-                    moment,
-                );
+            let is_first = !mapping.is_within_picture || media.timestamp != mapping.last_timestamp;
+            if is_first {
+                mapping.follow_clock(packet, sender, now);
+                if let Some(moment) = moment_of(packet, now) {
+                    let timestamp = media.timestamp.wrapping_add(mapping.timestamp_offset);
+                    sender.align(timestamp, moment);
+                }
+                sender.set_capture(capture_under(&route.tag, media.capture.as_deref()));
+            }
+            if media.marker {
+                sender.set_orientation(packet.orientation);
             }
             mapping.is_within_picture = !media.marker;
             sender.select(media.codec);
-            sender.set_orientation(packet.orientation);
-            sender.set_capture(capture_under(&route.tag, media.capture.as_deref()));
         }
         let timestamp = media.timestamp.wrapping_add(mapping.timestamp_offset);
         if let Some(key_start) = packet.key_start {

@@ -198,6 +198,9 @@ impl Mixer {
         if self.remotes.len() >= MAX_CONNECTIONS {
             return focus.refuse(invite, &Refusal::TooMany(MAX_CONNECTIONS, "connections"));
         }
+        if self.meetings.session.is_overloaded() {
+            return focus.refuse(invite, &Refusal::OVERLOADED);
+        }
         let (tags, origin) = (invite.tags(), invite.origin());
         let id = format!("{}:{}", tags[1], tags[0]);
         let span = info_span!(

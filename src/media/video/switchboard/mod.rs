@@ -1,5 +1,6 @@
 //! The video of one session: which source reaches which output, and what the studio has to do.
 
+mod audience;
 mod stills;
 mod upkeep;
 
@@ -8,12 +9,13 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
+use self::audience::Audience;
 use super::SourceId;
 use super::canvases::{Canvases, Viewer};
 use super::fit::Fit;
 use super::key_frames::KeyFrameRequests;
 use super::lip_sync::TILE_AGE;
-use super::source::{Source, VideoPacket};
+use super::source::Source;
 use super::switch::{Route, Switch};
 use crate::media::canvas::{EncodedFrame, Scene, Stage};
 use crate::media::line::{Lines, Media};
@@ -25,16 +27,13 @@ use crate::media::rtp::{Position, Timeline, VIDEO_CLOCK_RATE, shifted};
 
 pub(crate) struct Switchboard {
     sources: BTreeMap<SourceId, Source>,
-    outputs: BTreeMap<LineId, Output>,
+    audience: Audience,
     canvases: Canvases,
     /// For a video line, the audio line of the same party.
     voices: BTreeMap<LineId, LineId>,
-    /// A switch has left a source, which may now be unused.
-    has_switched: bool,
     /// The lines that are decoded for stills, and until when.
     sitters: BTreeMap<LineId, Instant>,
     stage: Stage,
-    metrics: Arc<Metrics>,
 }
 
 struct Output {
@@ -49,21 +48,26 @@ impl Switchboard {
     pub(crate) fn new(stage: Stage, metrics: Arc<Metrics>) -> Self {
         Self {
             sources: BTreeMap::new(),
-            outputs: BTreeMap::new(),
+            audience: Audience::new(metrics),
             canvases: Canvases::default(),
             voices: BTreeMap::new(),
-            has_switched: false,
             sitters: BTreeMap::new(),
             stage,
-            metrics,
         }
+    }
+
+    /// Forgets every stream, so that the next plan starts them all anew.
+    pub(crate) fn clear(&mut self) {
+        self.sources.clear();
+        self.audience.outputs.clear();
+        self.canvases.running.clear();
     }
 
     pub(crate) fn apply(
         &mut self,
         plans: &BTreeMap<LineId, &LinePlan>,
         audio: &BTreeMap<LineId, &LinePlan>,
-        lines: &Lines,
+        lines: &mut Lines,
         recorder: &Recorder,
         now: Instant,
     ) {
@@ -80,7 +84,7 @@ impl Switchboard {
             .filter_map(|(&id, plan)| Some((id, *voices.get(&plan.party)?)))
             .collect();
 
-        let mut former = std::mem::take(&mut self.outputs);
+        let mut former = std::mem::take(&mut self.audience.outputs);
         for (&id, LinePlan { wire, output, .. }) in plans {
             let is_video = |output: &&plan::Output| match output.feed {
                 Feed::Line(_) => true,
@@ -102,18 +106,20 @@ impl Switchboard {
                 terms: wire.video.clone(),
                 fit,
             };
-            self.outputs.insert(id, output);
+            self.audience.outputs.insert(id, output);
         }
         self.refit(lines, now);
         self.route(now);
+        self.request_key_frames(lines, now);
     }
 
     /// Aims each output at its feed, as that is fitted to its receiver.
     fn route(&mut self, now: Instant) {
-        let feeds: Vec<Feed> = (self.outputs.values())
+        let feeds: Vec<Feed> = (self.audience.outputs.values())
             .map(|output| output.fit.feed(&output.planned.feed, &output.terms))
             .collect();
         let viewers = self
+            .audience
             .outputs
             .values()
             .zip(&feeds)
@@ -136,7 +142,7 @@ impl Switchboard {
             });
         }
 
-        for (output, feed) in self.outputs.values_mut().zip(&feeds) {
+        for (output, feed) in self.audience.outputs.values_mut().zip(&feeds) {
             let source = match feed {
                 Feed::Line(line) => SourceId::Line(*line),
                 Feed::Canvas(canvas) => SourceId::Canvas(assigned[canvas]),
@@ -156,7 +162,7 @@ impl Switchboard {
         self.sources
             .values_mut()
             .for_each(|source| source.viewers.clear());
-        for (&viewer, Output { switch, .. }) in &self.outputs {
+        for (&viewer, Output { switch, .. }) in &self.audience.outputs {
             for id in switch.current().into_iter().chain(switch.awaited()) {
                 if let Some(source) = self.sources.get_mut(&id) {
                     source.viewers.push(viewer);
@@ -175,7 +181,7 @@ impl Switchboard {
         let tiled = scene.tiles().map(|tile| tile.source);
         let tiled: BTreeSet<LineId> = tiled.chain(self.sitters.keys().copied()).collect();
         for (id, source) in &mut self.sources {
-            let sends_nacks = |viewer| self.outputs[viewer].terms.feedback.nack;
+            let sends_nacks = |viewer| self.audience.outputs[viewer].terms.feedback.nack;
             source.keep_history(source.viewers.iter().any(sends_nacks));
             match *id {
                 SourceId::Line(line) if source.is_inspected || tiled.contains(&line) => {
@@ -206,22 +212,17 @@ impl Switchboard {
         {
             source.orientation = line.orientation;
         }
-        let mut viewers = Viewers {
-            outputs: &mut self.outputs,
-            lines,
-            has_switched: &mut self.has_switched,
-            metrics: &self.metrics,
-            now,
-        };
         if let Some(media) = source.reorder.admit(media, now) {
-            viewers.serve(SourceId::Line(id), source, media);
+            (self.audience).serve(SourceId::Line(id), source, media, lines, now);
         }
-        viewers.serve_waiting(SourceId::Line(id), source);
+        (self.audience).serve_waiting(SourceId::Line(id), source, lines, now);
     }
 
     /// Sends what the viewers of a line have gathered.
     pub(crate) fn flush(&self, id: LineId, lines: &mut Lines) {
-        self.flush_viewers(SourceId::Line(id), lines);
+        if let Some(source) = self.sources.get(&SourceId::Line(id)) {
+            self.audience.flush(source, lines);
+        }
     }
 
     /// Forwards a canvas's picture.
@@ -236,13 +237,6 @@ impl Switchboard {
             moment: shifted(frame.time, lead.map_or(0.0, |lead| lead - TILE_AGE)),
             clock_rate: VIDEO_CLOCK_RATE,
         });
-        let mut viewers = Viewers {
-            outputs: &mut self.outputs,
-            lines,
-            has_switched: &mut self.has_switched,
-            metrics: &self.metrics,
-            now,
-        };
         for (index, (payload, marker)) in (frame.first_index..).zip(frame.payloads.iter()) {
             let media = Media {
                 codec: Codec::H264,
@@ -256,14 +250,15 @@ impl Switchboard {
                 payload,
                 capture: None,
             };
-            viewers.serve(id, source, media);
+            self.audience.serve(id, source, media, lines, now);
         }
-        self.flush_viewers(id, lines);
+        self.audience.flush(source, lines);
     }
 
     /// Passes a receiver's PLI or FIR to its source.
     pub(crate) fn request_key_frame_for(&mut self, viewer: LineId) {
         let current = self
+            .audience
             .outputs
             .get(&viewer)
             .and_then(|output| output.switch.current());
@@ -276,56 +271,7 @@ impl Switchboard {
         if let Some(source) = self.sources.get(&SourceId::Line(id)) {
             source.describe(report);
         }
-        report.is_recoded = (self.outputs.get(&id)).is_some_and(|output| output.fit.is_recoded());
-    }
-
-    fn flush_viewers(&self, id: SourceId, lines: &mut Lines) {
-        for viewer in self
-            .sources
-            .get(&id)
-            .into_iter()
-            .flat_map(|source| &source.viewers)
-        {
-            if let Some(line) = lines.get_mut(viewer) {
-                line.flush(&self.metrics);
-            }
-        }
-    }
-}
-
-/// All that a source's packets need to reach those who watch it.
-struct Viewers<'a> {
-    outputs: &'a mut BTreeMap<LineId, Output>,
-    lines: &'a mut Lines,
-    has_switched: &'a mut bool,
-    metrics: &'a Metrics,
-    now: Instant,
-}
-
-impl Viewers<'_> {
-    fn serve(&mut self, id: SourceId, source: &mut Source, media: Media<'_>) {
-        source.receive(media, |viewer, packet| self.forward(id, packet, viewer));
-    }
-
-    /// Serves the packets whose gap has closed, or has been given up.
-    fn serve_waiting(&mut self, id: SourceId, source: &mut Source) {
-        while let Some(stored) = source.reorder.release(self.now) {
-            self.serve(id, source, stored.media());
-        }
-    }
-
-    fn forward(&mut self, id: SourceId, packet: &VideoPacket<'_>, viewer: LineId) {
-        let (Some(output), Some(line)) =
-            (self.outputs.get_mut(&viewer), self.lines.get_mut(&viewer))
-        else {
-            return;
-        };
-        if line.can_send() && (output.switch).forward(id, packet, &mut line.sender, self.now) {
-            self.metrics.video_switches.inc();
-            *self.has_switched = true;
-        }
-        if line.sender.outbox.is_full() {
-            line.flush(self.metrics);
-        }
+        report.is_recoded =
+            (self.audience.outputs.get(&id)).is_some_and(|output| output.fit.is_recoded());
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Output, Switchboard, Viewers};
+use super::{Output, Switchboard};
 use crate::media::canvas::CanvasId;
 use crate::media::line::{Line, Lines};
 use crate::media::plan::{Drawing, Feed, LineId};
@@ -14,15 +14,15 @@ use crate::media::video::{SourceId, fit, lip_sync};
 const USUAL_ROUND_TRIP: Duration = Duration::from_millis(50);
 
 impl Switchboard {
-    pub(crate) fn tick(&mut self, lines: &mut Lines, now: Instant) {
+    pub(crate) fn tick(&mut self, lines: &mut Lines, is_upkeep_due: bool, now: Instant) {
         self.end_waits(lines, now);
         let has_dismissed = self.dismiss_sitters(now);
-        if self.refit(lines, now) {
+        if is_upkeep_due && self.refit(lines, now) {
             self.route(now);
-        } else if self.has_switched || has_dismissed {
+        } else if self.audience.has_switched || has_dismissed {
             self.settle();
         }
-        self.has_switched = false;
+        self.audience.has_switched = false;
         self.request_key_frames(lines, now);
         self.tend_senders(lines, now);
     }
@@ -30,7 +30,7 @@ impl Switchboard {
     /// True if an output needs another feed.
     pub(super) fn refit(&mut self, lines: &Lines, now: Instant) -> bool {
         let mut has_changed = false;
-        for (id, output) in &mut self.outputs {
+        for (id, output) in &mut self.audience.outputs {
             let source = match output.planned.feed {
                 Feed::Line(line) => self.sources.get(&SourceId::Line(line)),
                 _ => None,
@@ -54,27 +54,17 @@ impl Switchboard {
 
     /// Gives up the gaps and the unfinished pictures that are overdue.
     fn end_waits(&mut self, lines: &mut Lines, now: Instant) {
-        let mut viewers = Viewers {
-            outputs: &mut self.outputs,
-            lines,
-            has_switched: &mut self.has_switched,
-            metrics: &self.metrics,
-            now,
-        };
         for (&id, source) in &mut self.sources {
-            viewers.serve_waiting(id, source);
-        }
-        for (id, Output { switch, .. }) in &mut self.outputs {
-            if (lines.get_mut(id)).is_some_and(|line| switch.release(&mut line.sender, now)) {
-                self.metrics.video_switches.inc();
-                self.has_switched = true;
+            if self.audience.serve_waiting(id, source, lines, now) {
+                self.audience.flush(source, lines);
             }
         }
+        self.audience.release_held(lines, now);
     }
 
     /// Asks for the key frames that anything waits for.
-    fn request_key_frames(&mut self, lines: &mut Lines, now: Instant) {
-        for (viewer, output) in &self.outputs {
+    pub(super) fn request_key_frames(&mut self, lines: &mut Lines, now: Instant) {
+        for (viewer, output) in &self.audience.outputs {
             let awaited = output.switch.lacks_key_frame_of();
             if let Some(source) = awaited.and_then(|id| self.sources.get_mut(&id))
                 && let Some(Line { sender, .. }) = lines.get(viewer).filter(|line| line.can_send())
@@ -84,12 +74,11 @@ impl Switchboard {
             }
         }
         for (id, source) in &mut self.sources {
-            // Not every viewer has the means to ask.
-            let is_watched = !source.viewers.is_empty() || source.decoder.is_some();
-            if source.reorder.take_loss() && is_watched {
-                source.requests.want_after_loss();
-            } else if source.is_stalled() {
+            if source.is_stalled() {
                 source.requests.want();
+            }
+            if source.reorder.has_gaps() && !source.reorder.asks_again {
+                source.requests.doubt();
             }
             match *id {
                 SourceId::Line(id) => {
@@ -127,10 +116,11 @@ impl Switchboard {
             });
             request_missing(source, line, now);
             if source.meter.tick(now) {
-                let forwarded = (self.outputs.values())
+                let forwarded = (self.audience.outputs.values())
                     .filter(|output| output.planned.feed == Feed::Line(id))
                     .map(|output| output.fit.bits_per_second);
-                let tiled = (self.outputs.values()).filter(|output| shows_as_tile(output, id));
+                let tiled =
+                    (self.audience.outputs.values()).filter(|output| shows_as_tile(output, id));
                 let tiled = tiled.map(|output| output.fit.bits_per_second);
                 let (limit, is_binding) = fit::limit_for(source, forwarded, tiled);
                 if is_binding || line.limit().is_some() {

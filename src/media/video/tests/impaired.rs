@@ -116,8 +116,11 @@ impl Hop {
         if !lost.is_empty() {
             self.carry(Datagram::Nack(lost), now);
         }
-        if self.source.reorder.take_loss() || lacks_key_frame {
+        if lacks_key_frame {
             self.source.requests.want();
+        }
+        if self.source.reorder.has_gaps() && !self.source.reorder.asks_again {
+            self.source.requests.doubt();
         }
         if self.source.requests.poll(now).is_some() {
             self.carry(Datagram::PictureLoss, now);
@@ -228,6 +231,49 @@ fn video_recovers_within_a_second_from_loss_reordering_and_jitter() {
     }
 }
 
+/// The longest time between two whole pictures that reach the focus in 20 s without NACK. A key
+/// frame has four packets, and any other has two.
+fn freeze_without_nack(seed: u64) -> u32 {
+    let start = Instant::now();
+    let (mut hop, mut depacketizer) = (Hop::new(seed, 0.05, false, start), Depacketizer::default());
+    let (mut shown, end) = (Vec::new(), 20_000);
+    for time in 0..end {
+        let now = start + Duration::from_millis(time.into());
+        if time % FRAME_MS == 0 {
+            let payloads: &[&[u8]] = match std::mem::take(&mut hop.owes_key_frame) {
+                true => &[
+                    WHOLE_KEY_FRAME,
+                    IDR_SECOND_SLICE,
+                    IDR_SECOND_SLICE,
+                    IDR_SECOND_SLICE,
+                ],
+                false => &[DELTA_A, DELTA_B],
+            };
+            for (number, payload) in (1..).zip(payloads) {
+                let (sequence, marker) = (hop.sender.next_sequence(), number == payloads.len());
+                hop.sender.push(sequence, time * 90, marker, payload);
+            }
+        }
+        hop.step(now, |packet| {
+            depacketizer.push(packet, |_| shown.push(time))
+        });
+        if time % TICK_MS == 0 {
+            hop.tick(shown.is_empty(), now);
+        }
+    }
+    assert!(hop.lost > 25, "only {} datagrams were lost", hop.lost);
+    shown.push(end);
+    longest_freeze(&shown)
+}
+
+#[test]
+fn without_nack_video_recovers_within_a_second_from_lasting_loss() {
+    for seed in 1..=30 {
+        let freeze = freeze_without_nack(seed);
+        assert!(freeze <= 1000, "seed {seed} froze for {freeze} ms");
+    }
+}
+
 #[test]
 fn reordering_costs_no_picture_even_without_nack() {
     let (shown, _) = watch(7, 0.0, false);
@@ -245,9 +291,9 @@ fn a_gap_is_given_up_in_time_and_its_packet_then_comes_as_late() {
     let at = |milliseconds| start + Duration::from_millis(milliseconds);
     assert!(reorder.admit(media(DELTA_A, 1, 0, true), at(0)).is_some());
     assert!(reorder.admit(media(DELTA_B, 3, 0, true), at(0)).is_none());
-    assert!(reorder.release(at(99)).is_none() && !reorder.take_loss());
+    assert!(reorder.release(at(99)).is_none());
     assert_eq!(reorder.release(at(100)).unwrap().media().payload, DELTA_B);
-    assert!(reorder.take_loss() && !reorder.has_gaps());
+    assert!(!reorder.has_gaps());
     assert!(
         !reorder
             .admit(media(DELTA_A, 2, 0, true), at(160))
