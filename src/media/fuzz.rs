@@ -181,7 +181,7 @@ impl Session {
         let (video, audio) = plans.partition(|(_, it)| it.wire.send_format.codec.is_video());
         let recorder = RECORDER.recorder();
         self.mixer.apply(&audio, &recorder);
-        (self.switchboard).apply(&video, &audio, &self.lines, &recorder, self.now);
+        (self.switchboard).apply(&video, &audio, &mut self.lines, &recorder, self.now);
     }
 
     fn receive(&mut self, id: LineId, port: Port, mut datagram: Vec<u8>) {
@@ -208,10 +208,10 @@ impl Session {
     fn tick(&mut self) {
         self.now += FRAME;
         (self.mixer).tick(&mut self.lines, self.now, SystemTime::now());
-        self.switchboard.tick(&mut self.lines, self.now);
+        self.switchboard.tick(&mut self.lines, true, self.now);
         for line in self.lines.values_mut() {
             line.flush(&METRICS);
-            line.tick(&METRICS, self.now);
+            line.tend(&METRICS, self.now);
         }
     }
 

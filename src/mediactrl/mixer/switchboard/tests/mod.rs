@@ -7,10 +7,8 @@ use std::time::Duration;
 use super::meetings::*;
 use super::*;
 use crate::call::{Kind, Payload, Phase, Status, Stream};
-use crate::focus::{ConferenceId, Directions, Refusal, Seating};
-use crate::media::plan::{Codec, Drawing, Feed, Format, Plan, Tile, Wire};
-use crate::sdp::{Direction, H264Parameters};
-use crate::{clue, conference as model, sip};
+use crate::media::plan::{Codec, Drawing, Feed, Plan, Tile};
+use crate::{clue, sip};
 
 const CHANNEL: ChannelId = ChannelId(1);
 
