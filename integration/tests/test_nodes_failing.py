@@ -142,6 +142,25 @@ async def test_calls_do_without_the_database_and_all_recovers_with_it(tmp_path, 
         assert all(caller.is_connected for pair in pairs for caller in pair)
 
 
+async def test_a_write_that_waits_for_a_lock_is_ended_in_the_database_too(unstarted):
+    focus, _ = unstarted
+    waiting = "SELECT query FROM pg_stat_activity WHERE wait_event_type = 'Lock'"
+    async with postgres() as database:
+        focus.settings["database"] = database.url
+        async with focus.running():
+            await focus.create("meeting")
+            hold = "LOCK conferences IN SHARE MODE; SELECT pg_sleep(600)"
+            locker = asyncio.create_task(database.rows(hold))
+
+            async def is_refused():
+                response = await focus.request("PATCH", f"{CONFERENCES}/meeting", {"name": "New"})
+                assert (response.status, "database" in response.text) == (503, True)
+
+            await retry(is_refused)
+            assert await database.rows(waiting) == []
+            locker.cancel()
+
+
 async def test_a_single_node_keeps_what_it_has_acknowledged_and_is_back_at_once(unstarted):
     focus, lab = unstarted
     async with postgres("scram-sha-256") as database:

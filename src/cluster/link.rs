@@ -3,8 +3,9 @@
 //! Each run of a node makes a certificate and a secret, and writes them in its row. So a node that
 //! calls knows whom it has reached, and the one that is called lets in only readers of the database.
 
+use std::collections::{HashMap, VecDeque};
 use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,7 +15,7 @@ use socket2::{SockRef, TcpKeepalive};
 use subtle::ConstantTimeEq;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinSet;
+use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::timeout;
 use tokio_rustls::rustls::pki_types::{PrivateKeyDer, ServerName};
 use tokio_rustls::rustls::{ClientConfig, RootCertStore, ServerConfig};
@@ -29,8 +30,8 @@ use crate::{tcp, tls};
 const SERVER_NAME: &str = "node.invalid";
 const SECRET_LENGTH: usize = 64;
 const MAX_LINE: usize = 1 << 20;
-/// Further connections wait in the system's backlog.
-const MAX_HANDSHAKES: usize = 256;
+/// Past this, the host that has most loses its oldest, so that no host can keep out another.
+pub(super) const MAX_HANDSHAKES: usize = 256;
 /// For a connection with its handshake, and for a line to be written.
 const PATIENCE: Duration = Duration::from_secs(3);
 const PROBE_PERIOD: Duration = Duration::from_secs(10);
@@ -121,6 +122,8 @@ pub(crate) struct Door {
     acceptor: TlsAcceptor,
     secret: Arc<str>,
     handshakes: JoinSet<io::Result<Link>>,
+    /// Those that may be under way, oldest first.
+    by_host: HashMap<IpAddr, VecDeque<AbortHandle>>,
 }
 
 impl Door {
@@ -144,6 +147,7 @@ impl Door {
             acceptor: Arc::new(config).into(),
             secret: node.secret.as_str().into(),
             handshakes: JoinSet::new(),
+            by_host: HashMap::new(),
         };
         Ok((door, node))
     }
@@ -151,18 +155,32 @@ impl Door {
     /// The next connection that has shown our secret. Cancel-safe.
     pub async fn accept(&mut self) -> Link {
         loop {
-            let has_room = self.handshakes.len() < MAX_HANDSHAKES;
             tokio::select! {
-                stream = tcp::accept(&self.listener, |_| true), if has_room => {
-                    let admitted = admit(stream, self.acceptor.clone(), self.secret.clone());
-                    self.handshakes.spawn(async { timeout(PATIENCE, admitted).await? });
-                }
-                Some(Ok(outcome)) = self.handshakes.join_next() => match outcome {
-                    Ok(link) => return link,
-                    Err(error) => debug!(%error, "refused a connection for nodes"),
+                stream = tcp::accept(&self.listener, |_| true) => self.shake_hands(stream),
+                Some(outcome) = self.handshakes.join_next() => match outcome {
+                    Ok(Ok(link)) => return link,
+                    Ok(Err(error)) => debug!(%error, "refused a connection for nodes"),
+                    Err(error) => debug!(%error, "gave up a connection for nodes"),
                 },
             }
         }
+    }
+
+    fn shake_hands(&mut self, stream: TcpStream) {
+        let Ok(peer) = stream.peer_addr() else {
+            return;
+        };
+        self.by_host.retain(|_, tasks| {
+            tasks.retain(|task| !task.is_finished());
+            !tasks.is_empty()
+        });
+        if self.by_host.values().map(VecDeque::len).sum::<usize>() >= MAX_HANDSHAKES {
+            let most = self.by_host.values_mut().max_by_key(|tasks| tasks.len());
+            most.and_then(VecDeque::pop_front).inspect(|it| it.abort());
+        }
+        let admitted = admit(stream, self.acceptor.clone(), self.secret.clone());
+        let task = (self.handshakes).spawn(async { timeout(PATIENCE, admitted).await? });
+        self.by_host.entry(peer.ip()).or_default().push_back(task);
     }
 }
 

@@ -1,7 +1,9 @@
 use std::sync::Arc;
 
+use super::link::MAX_HANDSHAKES;
 use super::{Cluster, Door, Peer};
 use crate::store::{Database, StoreError, StoredNode};
+use crate::tcp;
 
 async fn join(database: &Database, sip_port: u16) -> Cluster {
     let address = "127.0.0.1:0".parse().unwrap();
@@ -44,6 +46,23 @@ async fn a_link_needs_the_secret_and_the_certificate_of_its_node() {
     assert!(echo(wrong_secret, "hello").await.is_err());
     assert!(echo(wrong_certificate, "hello").await.is_err());
     assert_eq!(echo(node, "two\nlines").await.unwrap(), "two\nlines");
+}
+
+#[tokio::test]
+async fn silent_connections_of_one_host_keep_out_no_node() {
+    rlimit::increase_nofile_limit(u64::MAX).unwrap();
+    let node = echoing_node().await;
+    let mut silent = Vec::new();
+    for _ in 0..2 * MAX_HANDSHAKES {
+        let connection = tcp::dial([127, 0, 0, 66].into(), node.address.parse().unwrap());
+        silent.push(connection.await.unwrap());
+    }
+    assert_eq!(echo(node, "hello").await.unwrap(), "hello");
+    let newest = silent.pop().unwrap().into_std().unwrap();
+    assert!(
+        newest.peek(&mut [0]).is_err(),
+        "the node had to wait for it"
+    );
 }
 
 #[tokio::test]

@@ -164,9 +164,14 @@ impl Events {
         if self.0.receiver_count() >= MAX_READERS {
             return Err(Refusal::TooMany(MAX_READERS, "event streams"));
         }
+        Ok(self.read_for_node(from))
+    }
+
+    /// The same, however many clients read.
+    pub fn read_for_node(&self, from: Option<&str>) -> Reader {
         let journal = self.0.subscribe();
         let position = from.map_or(Some(journal.borrow().end), Position::parse);
-        Ok(Reader { journal, position })
+        Reader { journal, position }
     }
 }
 

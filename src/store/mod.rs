@@ -2,6 +2,7 @@
 
 mod calls;
 mod conferences;
+mod health;
 mod nodes;
 mod open;
 mod query;
@@ -11,6 +12,7 @@ mod url;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use sqlx::migrate::MigrateError;
@@ -20,6 +22,7 @@ use tokio::time::timeout;
 
 pub(crate) use calls::StoredCall;
 pub(crate) use conferences::StoredConference;
+use health::LastCheck;
 pub(crate) use nodes::StoredNode;
 #[cfg(test)]
 pub(crate) use tests::Database;
@@ -58,12 +61,15 @@ pub(crate) enum StoreError {
     Lapsed,
     #[error("another node of the database has the name {0}: give each its own node_address")]
     NameTaken(String),
+    #[error(transparent)]
+    Shared(Arc<StoreError>),
 }
 
 /// The database. A write that has returned is on the disk. Clones share their connections.
 #[derive(Clone)]
 pub(crate) struct Store {
     pool: Pool,
+    last_check: LastCheck,
 }
 
 #[derive(Clone)]
@@ -84,7 +90,8 @@ impl Store {
             Url::Sqlite(options) => Pool::Sqlite(open::sqlite(*options).await?),
             Url::Postgres(options) => Pool::Postgres(open::postgres(*options).await?),
         };
-        Ok(Self { pool })
+        let last_check = LastCheck::default();
+        Ok(Self { pool, last_check })
     }
 
     /// Whether other nodes may use the same database.
@@ -111,13 +118,8 @@ impl Store {
             }
             sqlite => sqlite.clone(),
         };
-        Store { pool }
-    }
-
-    /// Whether the database can be read.
-    pub(crate) async fn check(&self) -> Result<(), StoreError> {
-        let query = self.query("SELECT id FROM conferences LIMIT 1");
-        query.fetch::<(String,)>().await.map(drop)
+        let last_check = LastCheck::default();
+        Store { pool, last_check }
     }
 
     /// Waits for the queries in progress, and closes the database for every clone.

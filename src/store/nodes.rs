@@ -34,7 +34,9 @@ impl Store {
             "INSERT INTO nodes (name, address, certificate, secret, renewed_at, steady_since) \
              VALUES ($1, $2, $3, $4, ",
             now!(),
-            ", 0) ON CONFLICT (name) DO UPDATE SET renewed_at = excluded.renewed_at, \
+            ", ",
+            now!(),
+            ") ON CONFLICT (name) DO UPDATE SET renewed_at = excluded.renewed_at, \
              steady_since = CASE WHEN nodes.renewed_at < excluded.renewed_at - $5 / 2 \
                  THEN excluded.renewed_at ELSE nodes.steady_since END \
              WHERE nodes.secret = excluded.secret"
@@ -46,8 +48,8 @@ impl Store {
 
     /// Removes the nodes that have not renewed within `term`, with their leases, and names them.
     ///
-    /// After an outage of the database every node is late. So `judge` removes none until it has
-    /// itself renewed without a gap for half a term, in which the others have had their chance.
+    /// After an outage of the database every node is late. So `judge`, be it old or new, removes none
+    /// until it has renewed without a gap for half a term, in which the others have had their chance.
     pub(crate) async fn remove_lapsed_nodes(
         &self,
         judge: &str,

@@ -4,10 +4,11 @@ use std::io;
 use std::path::Path;
 use std::time::Duration;
 
+use futures_util::TryFutureExt;
 use sqlx::migrate::{MigrateError, Migrator};
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{ConnectOptions, Connection, PgPool, SqlitePool};
+use sqlx::{ConnectOptions, Connection, Executor, PgPool, SqlitePool};
 use tokio::time::timeout;
 
 use super::{PATIENCE, StoreError};
@@ -18,6 +19,8 @@ static MIGRATOR: Migrator = sqlx::migrate!();
 const NOT_A_DATABASE: &str = "26";
 /// Less than [`PATIENCE`], so that a write that is reported as failed does not wait on for the lock.
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
+/// The same for PostgreSQL, which would also keep a process for each query that is given up.
+const TIME_LIMIT: &str = "SET statement_timeout = 2500";
 const FIRST_CONNECTION_PATIENCE: Duration = Duration::from_secs(10);
 const MAX_POSTGRES_CONNECTIONS: u32 = 8;
 
@@ -59,6 +62,7 @@ pub(super) async fn postgres(options: PgConnectOptions) -> Result<PgPool, StoreE
     Ok(PgPoolOptions::new()
         .max_connections(MAX_POSTGRES_CONNECTIONS)
         .acquire_timeout(PATIENCE)
+        .after_connect(|connection, _| Box::pin(connection.execute(TIME_LIMIT).map_ok(drop)))
         .connect_lazy_with(options))
 }
 

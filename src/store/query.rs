@@ -181,8 +181,11 @@ impl Loan {
             .expect("only the end of a loan takes its connection")
     }
 
+    /// The pool tests a connection that comes back, and has no time limit for that either.
     fn give_back(mut self) {
-        self.0 = None;
+        if let Some(mut connection) = self.0.take() {
+            tokio::spawn(timeout(PATIENCE, connection.return_to_pool()));
+        }
     }
 }
 

@@ -29,10 +29,7 @@ struct Line {
 /// Sends another node the events that have happened here.
 pub(super) async fn share(focus: &Focus, mut link: Link, from: Option<String>) -> io::Result<()> {
     let mut reader = match from {
-        Some(position) => focus
-            .events()
-            .read(Some(&position))
-            .map_err(io::Error::other)?,
+        Some(position) => focus.events().read_for_node(Some(&position)),
         None => focus.events().read_last(BACKLOG),
     };
     let mut event = None;

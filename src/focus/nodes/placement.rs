@@ -72,7 +72,8 @@ impl Focus {
                 Ok(placed) => return placed,
             }
         }
-        if let Some(peer) = cluster.known_owner(id).or_else(|| cluster.stand_in(id)) {
+        let stand_in = || cluster.stand_in(id).filter(|_| !cluster.is_on_record(id));
+        if let Some(peer) = cluster.known_owner(id).or_else(stand_in) {
             return Ok(Some(peer));
         }
         if !self.can_do(errand) {

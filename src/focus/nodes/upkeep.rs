@@ -28,9 +28,9 @@ impl Focus {
         let leases = async {
             loop {
                 timeout(BEAT, nodes.news.notified()).await.ok();
-                if !nodes.cluster.is_cut_off()
-                    && let Err(error) = self.settle_leases(&nodes.cluster).await
-                {
+                if nodes.cluster.is_cut_off() {
+                    self.let_go_of_the_unrecorded(&nodes.cluster);
+                } else if let Err(error) = self.settle_leases(&nodes.cluster).await {
                     debug!(%error, "cannot settle the leases");
                 }
             }
@@ -99,6 +99,15 @@ impl Focus {
         Ok(())
     }
 
+    /// Or each conference that has come and gone in an outage would hold up the recovery.
+    fn let_go_of_the_unrecorded(&self, cluster: &Cluster) {
+        for id in cluster.conferences() {
+            if !cluster.is_on_record(&id) && !self.find(&id).is_ok_and(|it| self.is_in_use(&it)) {
+                cluster.let_go(&id, false);
+            }
+        }
+    }
+
     async fn settle_leases(self: &Arc<Self>, cluster: &Cluster) -> Result<(), Refusal> {
         let mut ids = cluster.conferences();
         let in_use = self.conferences.iter().filter(|it| self.is_in_use(it));
@@ -111,7 +120,10 @@ impl Focus {
             let _turn = self.turns.take(id).await?;
             if !is_in_use() && cluster.let_go(id, self.check_not_draining().is_err()) {
                 cluster.release(id).await?;
-                self.vacate(id);
+                // A call that would not wait for its turn may have come in meanwhile.
+                if !cluster.holds(id) {
+                    self.vacate(id);
+                }
                 self.tell_of_new_owner(id);
             } else if !(cluster.holds(id) && cluster.is_on_record(id)) {
                 match cluster.claim(id).await? {

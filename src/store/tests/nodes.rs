@@ -93,6 +93,16 @@ async fn after_an_outage_the_others_have_time_to_renew() {
 }
 
 #[tokio::test]
+async fn a_node_that_starts_as_an_outage_ends_gives_the_others_that_time_too() {
+    let Some(store) = two_nodes().await else {
+        return;
+    };
+    pass(&store, &[5000]).await;
+    renew(&store, "c").await;
+    assert_eq!(store.remove_lapsed_nodes("c", TERM).await.unwrap(), [""; 0]);
+}
+
+#[tokio::test]
 async fn a_node_cannot_renew_under_the_name_of_another() {
     let Some(store) = two_nodes().await else {
         return;
