@@ -27,6 +27,7 @@ ROWS: dict[str, Row] = {
     "mix-opus": partial(mixing.cost, codec=OPUS),
     "compose": composing.cost,
     "capacity-g711": partial(mixing.capacity, codec=PCMU, count=1500, size=10),
+    "capacity-g711-less": partial(mixing.capacity, codec=PCMU, count=1000, size=10),
     "capacity-amr": partial(mixing.capacity, codec=AMR_WB, count=150, size=50),
     "delay-video": switching.delay,
     "delay-audio": mixing.delay,

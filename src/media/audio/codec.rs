@@ -23,7 +23,8 @@ pub(super) fn duration(codec: Codec, payload: &[u8]) -> Option<u32> {
 }
 
 pub(super) enum Decoder {
-    Waveform(Box<dyn audio_codec::Decoder>),
+    /// With the octet of silence, if the codec keeps no state and so can pass over that.
+    Waveform(Box<dyn audio_codec::Decoder>, Option<u8>),
     Opus(opus::Decoder),
     Amr(Box<amr::Decoder>),
 }
@@ -33,16 +34,17 @@ impl Decoder {
         match codec {
             Codec::Opus => Self::Opus(opus::Decoder::default()),
             Codec::Amr(format) => Self::Amr(Box::new(amr::Decoder::new(format))),
-            Codec::G722 => Self::Waveform(Box::new(g722::G722Decoder::new())),
-            Codec::Pcma => Self::Waveform(Box::new(pcma::PcmaDecoder::new())),
-            _ => Self::Waveform(Box::new(pcmu::PcmuDecoder::new())),
+            Codec::G722 => Self::Waveform(Box::new(g722::G722Decoder::new()), None),
+            Codec::Pcma => Self::Waveform(Box::new(pcma::PcmaDecoder::new()), Some(0xD5)),
+            _ => Self::Waveform(Box::new(pcmu::PcmuDecoder::new()), Some(0xFF)),
         }
     }
 
     /// Fills `samples`, which is as long as the payload plays. False if it is to be silent.
     pub(super) fn decode(&mut self, payload: &[u8], samples: &mut [i16]) -> bool {
         match self {
-            Self::Waveform(decoder) => decoder.decode_into(payload, samples).is_ok(),
+            Self::Waveform(_, Some(zero)) if is_all(payload, *zero) => false,
+            Self::Waveform(decoder, _) => decoder.decode_into(payload, samples).is_ok(),
             Self::Opus(decoder) => decoder.decode(payload, samples),
             Self::Amr(decoder) => decoder.decode(payload, samples),
         }
@@ -52,12 +54,17 @@ impl Decoder {
     /// audio itself, recovered from the packet after it.
     pub(super) fn conceal(&mut self, sequel: Option<&[u8]>, samples: &mut [i16]) -> bool {
         match self {
-            Self::Waveform(_) => {}
+            Self::Waveform(..) => {}
             Self::Opus(decoder) => return decoder.conceal(sequel, samples),
             Self::Amr(decoder) => decoder.conceal(samples),
         }
         false
     }
+}
+
+/// Without an early end, so that it is vectorised.
+fn is_all(payload: &[u8], wanted: u8) -> bool {
+    (payload.iter()).fold(0, |other_bits, octet| other_bits | (octet ^ wanted)) == 0
 }
 
 /// All that decides what an encoder makes of its input.

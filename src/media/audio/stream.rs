@@ -35,7 +35,7 @@ impl Stream {
             rate,
             samples_per_tick: rate.hertz() / clock_rate(codec) as usize,
             jitter: JitterBuffer::new(clock_rate(codec)),
-            concealment: Concealment::new(rate, !matches!(decoder, Decoder::Waveform(_))),
+            concealment: Concealment::new(rate, !matches!(decoder, Decoder::Waveform(..))),
             decoder: Contained::new(decoder),
             samples: rate.silence().to_vec(),
             waited: 0,

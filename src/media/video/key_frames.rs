@@ -2,7 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-/// The least time from a request that was answered to the next.
+/// The least time from a request that was answered to the next, in the mean of two. A room that
+/// joins needs two in short order: for its basic line, and then for its screens.
 const MIN_INTERVAL: Duration = Duration::from_millis(250);
 /// The time after which a request that was not answered is repeated.
 const REPEAT_INTERVAL: Duration = Duration::from_millis(500);
@@ -21,6 +22,7 @@ pub(super) struct KeyFrameRequests {
     repairs: Option<u32>,
     key_frame: Progress,
     last_request: Option<Instant>,
+    request_before_last: Option<Instant>,
     /// Requests since the last key frame began.
     attempts: u32,
     command: u8,
@@ -40,6 +42,7 @@ impl KeyFrameRequests {
     pub(super) fn expecting_one(now: Instant) -> Self {
         Self {
             last_request: Some(now),
+            request_before_last: now.checked_sub(MIN_INTERVAL),
             ..Self::default()
         }
     }
@@ -73,9 +76,12 @@ impl KeyFrameRequests {
     /// The command number of a request to send now, if one is due.
     pub(super) fn poll(&mut self, now: Instant) -> Option<u8> {
         let needs_repair = self.repairs.is_some() && self.key_frame != Progress::Whole;
+        let was_quiet = (self.request_before_last).is_none_or(|at| now >= at + 2 * MIN_INTERVAL);
         let interval = match (self.repairs, self.attempts) {
             _ if !self.wanted && !needs_repair => return None,
-            (None, 0) | (Some(0), _) | (Some(1), 1..) => MIN_INTERVAL,
+            (None, 0) if was_quiet => URGENT_INTERVAL,
+            (None, 0) => return None,
+            (Some(0), _) | (Some(1), 1..) => MIN_INTERVAL,
             (Some(..URGENT_REQUESTS), _) => URGENT_INTERVAL,
             _ => REPEAT_INTERVAL,
         };
@@ -87,7 +93,7 @@ impl KeyFrameRequests {
         }
         self.attempts = self.attempts.saturating_add(1);
         self.repairs = self.repairs.map(|repairs| repairs.saturating_add(1));
-        self.last_request = Some(now);
+        self.request_before_last = self.last_request.replace(now);
         Some(self.command)
     }
 }
@@ -109,7 +115,19 @@ mod tests {
             let command = requests.poll(start + Duration::from_millis(time));
             sent.extend(command.map(|command| (time, command)));
         }
-        assert_eq!(sent, [(0, 1), (500, 1), (1000, 1), (1500, 2), (1750, 3)]);
+        assert_eq!(sent, [(0, 1), (500, 1), (1000, 1), (1500, 2), (1610, 3)]);
+    }
+
+    #[test]
+    fn endless_wishes_that_are_met_cost_two_key_frames_in_half_a_second() {
+        let (start, mut requests) = (Instant::now(), KeyFrameRequests::default());
+        let is_sent = |&time: &u64| {
+            requests.key_frame_began();
+            requests.want();
+            requests.poll(start + Duration::from_millis(time)).is_some()
+        };
+        let sent: Vec<_> = (0..1400).step_by(10).filter(is_sent).collect();
+        assert_eq!(sent, [0, 100, 500, 600, 1000, 1100]);
     }
 
     fn requests_after_a_loss(mut meanwhile: impl FnMut(u64, &mut KeyFrameRequests)) -> Vec<u64> {
