@@ -33,7 +33,8 @@ fn prepare() {
         while let Some(left) = limit.checked_sub(ProcessTime::now().as_duration()) {
             thread::sleep(left.max(Duration::from_millis(100)));
         }
-        fs::write(directory.join("stop"), "").expect("the directory can be written to");
+        // It passes over an empty file.
+        fs::write(directory.join("stop"), "now").expect("the directory can be written to");
     });
 }
 

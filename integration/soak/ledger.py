@@ -17,7 +17,7 @@ class Ledger:
     async def check(self, focus: Focus) -> None:
         """Each call has one record, and only those that were killed ended for lack of media."""
         found = Counter((record["call_id"], _fate(record)) for record in await _records(focus))
-        expected = Counter(self.fates.items())
+        expected = Counter[tuple[str, str]](self.fates.items())
         missing, surplus = list(expected - found), list(found - expected)
         assert not missing + surplus, f"the records lack {missing[:9]}, and have {surplus[:9]}"
 

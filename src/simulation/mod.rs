@@ -3,6 +3,7 @@
 //! A [`script`] has rooms act while the [`network`] loses, repeats and reorders what they say. Once
 //! the [`world`] has settled, the [`rules`] must hold. `docs/testing.md` says how to run it.
 
+mod breaches;
 mod end;
 mod media;
 mod network;
@@ -17,8 +18,9 @@ use std::panic::catch_unwind;
 use std::sync::Mutex;
 use std::thread;
 
-/// Their meetings are smaller than those of later seeds, so that they are quick.
-const USUAL_SEEDS: Range<u64> = 0..200;
+const USUAL_SEEDS: Range<u64> = 0..220;
+/// The meetings of this many seeds are smaller than the rest, so that they are quick.
+const SMALL_SEEDS: u64 = 200;
 /// A number of seeds, or a range such as `41..42`.
 const VARIABLE: &str = "SIMULATION_SEEDS";
 
@@ -40,7 +42,7 @@ fn every_seed_settles_within_the_rules() {
     let (waiting, failed) = (Mutex::new(seeds), Mutex::new(Vec::new()));
     let work = || {
         while let Some(seed) = waiting.lock().ok().and_then(|mut seeds| seeds.next()) {
-            if catch_unwind(|| script::play(seed, seed < USUAL_SEEDS.end, is_narrated)).is_err() {
+            if catch_unwind(|| script::play(seed, seed < SMALL_SEEDS, is_narrated)).is_err() {
                 println!("seed {seed} failed: {VARIABLE}={seed}..{}", seed + 1);
                 failed.lock().unwrap().push(seed);
             }

@@ -9,7 +9,7 @@ use super::world::{Channel, World};
 const SMALL: Build = Build::Screens(1);
 
 /// Plays acts on a flawless network. The actions of one come at once, and the rules hold after it.
-fn play(conferences: usize, seed: u64, acts: Vec<Vec<Action>>) -> World {
+pub(super) fn play(conferences: usize, seed: u64, acts: Vec<Vec<Action>>) -> World {
     let mut world = World::new(seed);
     (world.is_flawless, world.is_narrated) = (true, true);
     world.add_conferences(conferences);

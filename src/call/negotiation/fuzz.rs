@@ -271,7 +271,8 @@ fn seeds() -> Vec<Script> {
             };
             answer.expect("our two sides agree");
             script = script.then(CONFIGURE, [3, 15]);
-            [&mut room, &mut focus].map(|side| side.configure([3, 15]));
+            room.configure([3, 15]);
+            focus.configure([3, 15]);
         }
         seeds.push(script);
     }
