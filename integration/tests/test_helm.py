@@ -342,7 +342,7 @@ async def test_the_focus_runs_as_the_chart_configures_it(tmp_path, family, host)
     assert variables["CLUE_FOCUS_HTTP"] in (f"0.0.0.0:{web.port}", f"[::]:{web.port}")
     variables["CLUE_FOCUS_HTTP"] = str(web)
 
-    # The focus ignores a variable that it does not know.
+    # The focus only warns of a variable that it does not know.
     known = re.findall(r"env: (\w+)", subprocess.check_output([BINARY, "serve", "-h"], text=True))
     assert variables.keys() - known == {"POD_IP", "NODE_IP"}
 

@@ -13,6 +13,7 @@ import pytest
 from peer.clue.layout import ONE_CAMERA
 from peer.network import IPV4, bind, free_address
 from peer.programs.focus import CONFERENCES
+from peer.roster import subscribe
 from peer.sip.refusal import assert_refusal
 from peer.sip.tls import Authority
 from peer.waiting import PATIENCE, eventually, retry
@@ -91,6 +92,45 @@ async def test_the_calls_of_all_conferences_count_together(capped):
     assert (dialled.status, "limit of 2 calls" in dialled.json["detail"]) == (503, True)
     await first.hang_up()
     await joins_soon(lab, "Fourth")
+
+
+async def test_stored_and_ad_hoc_conferences_count_together(capped):
+    focus, lab = await capped("conferences = 2")
+    host = await lab.phone("Host", focus.uri("mmtel")).join()
+
+    late = lab.phone("Late", focus.uri("mmtel"))
+    assert_refusal(await late.refusal(), 503, "limit of 2 conferences")
+    created = await focus.request("POST", CONFERENCES, {})
+    assert (created.status, "limit of 2 conferences" in created.json["detail"]) == (503, True)
+    await host.hang_up()
+    await retry(lambda: focus.create("another"))
+
+
+async def test_a_lowered_limit_loses_no_stored_conference(unstarted, tmp_path):
+    focus, _ = unstarted
+    async with focus.running():
+        for name in "abc":
+            await focus.create(name)
+    (config := tmp_path / "focus.toml").write_text("limits.conferences = 1")
+    focus.settings["config"] = config
+    async with focus.running():
+        assert await focus.conferences() == list("abc")
+
+
+async def test_a_subscription_past_the_limit_waits_for_another_to_end(capped):
+    _, lab = await capped("subscriptions = 2")
+    phone = await lab.phone("Desk").join()
+    dialogs = [phone.another_dialog() for _ in range(2)]
+    assert [await subscribe(dialog).status() for dialog in dialogs] == [200, 200]
+
+    refusal = await subscribe(phone.another_dialog()).final()
+    assert_refusal(refusal, 503, "limit of 2 subscriptions")
+    assert await subscribe(dialogs[0], 0).status() == 200
+
+    async def recovers():
+        assert await subscribe(phone.another_dialog()).status() == 200
+
+    await retry(recovers)
 
 
 async def test_a_source_has_its_rate_and_a_trusted_one_has_none(capped):

@@ -32,6 +32,16 @@ async def test_conferences_survive_a_restart(unstarted, how):
         await focus.has_roster("meeting", {"Desk": "off"})
 
 
+async def test_the_start_warns_of_a_misspelt_variable_and_of_nothing_else(unstarted):
+    """Nor, then, that H.264 was built without its assembly."""
+    focus, _ = unstarted
+    names = ["SRPT", "SERVICE_HOST", "PORT_5060_UDP", "REALM"]
+    async with focus.running(environment={f"CLUE_FOCUS_{name}": "x" for name in names}):
+        await eventually(lambda: "listening" in focus.process.log)
+        (warning,) = [line for line in focus.process.log.splitlines() if "WARN" in line]
+        assert "CLUE_FOCUS_SRPT is no setting" in warning
+
+
 async def test_sigint_ends_every_call_and_then_the_focus(focus, lab):
     callers = [await lab.room("Oslo", protocol="TCP").join(), await lab.phone("Desk").join()]
 

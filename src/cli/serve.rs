@@ -4,6 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
+use clap::CommandFactory;
 use tokio::signal::unix::SignalKind;
 
 use super::signals::Signals;
@@ -66,7 +67,7 @@ pub(super) struct Arguments {
     )]
     media_ip: Option<Vec<IpAddr>>,
 
-    /// The UDP ports for media and CLUE channels [default: 20000-29999]
+    /// The ports for media, CLUE, BFCP and control channels [default: 20000-29999]
     #[arg(long, env = "CLUE_FOCUS_RTP_PORTS", value_name = "LOW-HIGH", value_parser = parse_port_range)]
     rtp_ports: Option<RangeInclusive<u16>>,
 
@@ -203,12 +204,13 @@ pub(super) struct Arguments {
 }
 
 impl Arguments {
-    /// `defaults` apply when there is no file.
+    /// `defaults` apply to what neither the arguments nor the file set.
     pub fn into_config(self, defaults: Config) -> anyhow::Result<Config> {
-        let file = self
-            .config
-            .as_deref()
-            .map_or(Ok(defaults), Config::from_file)?;
+        warn_of_unknown_variables();
+        let file = match &self.config {
+            Some(path) => defaults.with_file(path)?,
+            None => defaults,
+        };
         Ok(Config {
             sip: self.sip.unwrap_or(file.sip),
             http: self.http.unwrap_or(file.http),
@@ -243,6 +245,21 @@ impl Arguments {
             https: self.https.unwrap_or(file.https),
             ..file
         })
+    }
+}
+
+/// No error, since Kubernetes makes such variables for a service that is named `clue-focus`.
+fn warn_of_unknown_variables() {
+    let command = super::Arguments::command();
+    let commands = std::iter::once(&command).chain(command.get_subcommands());
+    let arguments = commands.flat_map(clap::Command::get_arguments);
+    let known: Vec<_> = arguments.filter_map(clap::Arg::get_env).collect();
+    for (name, _) in std::env::vars_os().filter(|(name, _)| !known.contains(&&**name)) {
+        let name = name.to_string_lossy();
+        let is_of_a_service = name.contains("_SERVICE_") || name.split('_').any(|it| it == "PORT");
+        if name.starts_with("CLUE_FOCUS_") && !is_of_a_service {
+            tracing::warn!("the variable {name} is no setting, and is ignored");
+        }
     }
 }
 

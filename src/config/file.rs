@@ -28,22 +28,21 @@ struct Fault {
     cause: String,
 }
 
-pub(super) fn read(path: &Path) -> Result<Config, ConfigError> {
+pub(super) fn read(path: &Path, defaults: Config) -> Result<Config, ConfigError> {
     let error = |cause: String| ConfigError(format!("{}: {cause}", path.display()));
     let bytes = crate::text::read_file(path)
         .map_err(|cause| error(format!("cannot read the file: {cause}")))?;
     let text = crate::text::decode(&bytes).map_err(|cause| error(cause.to_string()))?;
-    parse(&text).map_err(|Fault { offset, cause }| {
+    parse(&text, defaults).map_err(|Fault { offset, cause }| {
         error(format!("line {}: {cause}", line_index(&text, offset) + 1))
     })
 }
 
-fn parse(text: &str) -> Result<Config, Fault> {
+fn parse(text: &str, mut config: Config) -> Result<Config, Fault> {
     let table = DeTable::parse(text).map_err(|error| syntax_fault(text, &error))?;
     let mut entries: Vec<_> = table.get_ref().iter().collect();
     entries.sort_by_key(|(key, _)| key.span().start);
 
-    let mut config = Config::default();
     for (key, value) in entries {
         let name = key.get_ref();
         apply(&mut config, name, value).map_err(|Fault { offset, cause }| Fault {

@@ -11,6 +11,10 @@ const MAX_COUNT: usize = 1_000_000;
 pub(crate) struct Limits {
     /// In all conferences, with those that are being set up.
     pub calls: usize,
+    /// Provisioned and ad hoc together.
+    pub conferences: usize,
+    /// Dialogs without a call, in one conference.
+    pub subscriptions: usize,
     pub http_connections: usize,
     sip_connections: usize,
     sip_connections_per_source: usize,
@@ -23,6 +27,8 @@ impl Default for Limits {
         let sip = sip::Limits::default();
         Limits {
             calls: 10_000,
+            conferences: 10_000,
+            subscriptions: 2000,
             http_connections: 1024,
             sip_connections: sip.connections,
             sip_connections_per_source: sip.connections_per_source,
@@ -46,6 +52,8 @@ impl Limits {
         let per_source = self.sip_connections_per_source;
         let ranges = [
             ("calls", self.calls, sip::MAX_DIALOGS),
+            ("conferences", self.conferences, MAX_COUNT),
+            ("subscriptions", self.subscriptions, sip::MAX_DIALOGS),
             ("http_connections", self.http_connections, MAX_COUNT),
             ("sip_connections", self.sip_connections, MAX_COUNT),
             ("sip_connections_per_source", per_source, MAX_COUNT),

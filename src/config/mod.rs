@@ -159,7 +159,12 @@ impl Config {
     /// If the file cannot be read, is not TOML, or has an unknown setting or a bad value. The
     /// error names the file, the line and what is expected there.
     pub fn from_file(path: &Path) -> Result<Self, ConfigError> {
-        file::read(path)
+        Self::default().with_file(path)
+    }
+
+    /// These settings, but for those that a file sets.
+    pub(crate) fn with_file(self, path: &Path) -> Result<Self, ConfigError> {
+        file::read(path, self)
     }
 
     /// What the settings, once they are valid, demand of each call's media.

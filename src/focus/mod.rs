@@ -47,9 +47,6 @@ pub(crate) use registry::ConferenceRecord;
 pub(crate) use steering::{Directions, Guest, GuestId, Reins, Seating};
 use turns::Turns;
 
-/// The most conferences at a time, provisioned and ad hoc together.
-const MAX_CONFERENCES: usize = 10_000;
-
 /// One call of a conference, as the operator sees it.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Participant {

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 
 use super::meeting::{self, Command, Handle};
 use super::steering::Steering;
-use super::{Change, ConferenceId, Focus, MAX_CONFERENCES, Refusal};
+use super::{Change, ConferenceId, Focus, Refusal};
 use crate::conference::Policy;
 use crate::store::{StoreError, StoredConference};
 
@@ -84,7 +84,6 @@ impl Focus {
     pub async fn provision(self: &Arc<Self>, record: ConferenceRecord) -> Result<(), Refusal> {
         record.validate()?;
         let _turn = self.turns.take(record.id.as_str()).await?;
-        self.check_not_draining()?;
         self.check_opening(&record.id)?;
         if !self.store.add_conference(&record.to_stored()).await? {
             self.reread(record.id.as_str()).await?;
@@ -102,6 +101,10 @@ impl Focus {
         change: impl FnOnce(&mut ConferenceRecord) -> Result<(), Refusal>,
     ) -> Result<ConferenceRecord, Refusal> {
         let _turn = self.turns.take(id).await?;
+        // The whole row is written, and another node may have changed it while this one was cut off.
+        if self.cluster().is_some() && !self.conference(id)?.ad_hoc {
+            self.reread(id).await?;
+        }
         let handle = self.find(id)?;
         let mut record = handle.record.borrow().clone();
         change(&mut record)?;
@@ -196,7 +199,7 @@ impl Focus {
         record: ConferenceRecord,
         steering: Option<Steering>,
     ) -> Result<Handle, Refusal> {
-        self.check_not_draining()?;
+        self.check_opening(&record.id)?;
         let id = record.id.clone();
         if let Some(cluster) = self.cluster().filter(|it| !it.hold_on(id.as_str())) {
             if cluster.known_owner(id.as_str()).is_some() {
@@ -210,13 +213,22 @@ impl Focus {
         Ok(handle)
     }
 
+    /// Only for a new conference: one that is stored is taken up whatever the limit is now.
     fn check_opening(&self, id: &ConferenceId) -> Result<(), Refusal> {
+        self.check_not_draining()?;
+        self.check_id(id)?;
+        let limit = self.config.limits.conferences;
+        match self.conferences.len() < limit {
+            true => Ok(()),
+            false => Err(Refusal::TooMany(limit, "conferences")),
+        }
+    }
+
+    fn check_id(&self, id: &ConferenceId) -> Result<(), Refusal> {
         if self.is_factory(id.as_str()) {
             Err(Refusal::IsFactory(id.clone()))
         } else if id.as_str() == self.config.mediactrl_user {
             Err(Refusal::IsControlUser(id.clone()))
-        } else if self.conferences.len() >= MAX_CONFERENCES {
-            Err(Refusal::TooMany(MAX_CONFERENCES, "conferences"))
         } else if self.conferences.contains_key(id) {
             Err(Refusal::Exists(id.clone()))
         } else {
@@ -229,7 +241,7 @@ impl Focus {
         record: ConferenceRecord,
         steering: Option<Steering>,
     ) -> Result<Handle, Refusal> {
-        self.check_opening(&record.id)?;
+        self.check_id(&record.id)?;
         let Entry::Vacant(entry) = self.conferences.entry(record.id.clone()) else {
             return Err(Refusal::Exists(record.id));
         };

@@ -144,6 +144,13 @@ fn what_would_break_the_schema_is_refused() {
 #[test]
 fn lists_have_limits() {
     refused(300, "limit is 2048", |info| {
+        let first = info.captures[0].clone();
+        info.captures.extend((0..2048).map(|number| Capture {
+            id: format!("c{number}").into(),
+            ..first.clone()
+        }));
+    });
+    refused(300, "limit is 2048", |info| {
         info.people
             .extend((0..2048).map(|number| Person::new(format!("p{number}"))));
     });

@@ -11,9 +11,7 @@ use crate::focus::Refusal;
 use crate::media::plan::PartyId;
 use crate::sip::{Incoming, Origin, ServiceCommand, ServiceEvent, UsageId};
 
-/// The most dialogs without a call in one conference: one for each participant, and as many again.
-const MAX_DIALOGS: usize = 2 * crate::conference::MAX_SITES;
-/// How many commands may wait for such a dialog.
+/// How many commands may wait for a dialog that has no call.
 const COMMAND_QUEUE: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,8 +67,9 @@ impl Dialogs {
 impl Meeting {
     /// Takes a REFER or a SUBSCRIBE from outside any dialog.
     pub(super) fn open_dialog(&mut self, request: Incoming) {
-        if self.dialogs.open.len() >= MAX_DIALOGS {
-            let refusal = Refusal::Unavailable("the conference has too many subscriptions");
+        let limit = self.focus.config.limits.subscriptions;
+        if self.dialogs.open.len() >= limit {
+            let refusal = Refusal::TooMany(limit, "subscriptions in a conference");
             return self.focus.refuse(request, &refusal);
         }
         self.dialogs.count += 1;

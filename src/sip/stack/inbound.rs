@@ -56,13 +56,11 @@ impl Router {
             return self.on_cancel(request, &key.of_invite(), &flow);
         }
         let (link, is_trusted) = (addressed_link(&request), self.shared.trusts(flow.peer.ip()));
-        let admitted = match link {
-            _ if !self.servers.has_room(is_trusted, link.is_some()) => {
-                Err(Refusal::new(503, "the limit of transactions is reached"))
-            }
+        let room = self.servers.check_room(is_trusted, link.is_some());
+        let admitted = room.and_then(|()| match link {
             Some(id) => self.admit_to_dialog(&request, id, &flow),
             None => self.admit_outside_dialog(&request, &key, &flow, now),
-        };
+        });
         match admitted {
             Ok(link) => self.start_server(&request, &key, link, flow, now),
             Err(refusal) => {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::time::Instant;
 
 use super::link::LinkId;
-use crate::sip::message::Response;
+use crate::sip::message::{Refusal, Response};
 use crate::sip::transaction::{MAX_TRANSACTIONS, ServerKey, ServerTransaction, Table};
 use crate::sip::transport::Flow;
 
@@ -36,14 +36,19 @@ impl Servers {
         }
     }
 
-    pub(super) fn has_room(&self, is_trusted: bool, is_in_dialog: bool) -> bool {
-        let reserved = if is_in_dialog {
-            0
-        } else {
-            RESERVED_FOR_DIALOGS
+    pub(super) fn check_room(&self, is_trusted: bool, is_in_dialog: bool) -> Result<(), Refusal> {
+        let limit = match is_in_dialog {
+            true => MAX_TRANSACTIONS,
+            false => MAX_TRANSACTIONS - RESERVED_FOR_DIALOGS,
         };
-        self.table.len() + reserved < MAX_TRANSACTIONS
-            && (is_trusted || self.untrusted < MAX_UNTRUSTED)
+        let cause = if self.table.len() >= limit {
+            format!("the limit of {limit} transactions is reached")
+        } else if !is_trusted && self.untrusted >= MAX_UNTRUSTED {
+            format!("the limit of {MAX_UNTRUSTED} transactions of untrusted addresses is reached")
+        } else {
+            return Ok(());
+        };
+        Err(Refusal::new(503, cause))
     }
 
     pub(super) fn get(&self, key: &ServerKey) -> Option<&ServerEntry> {
@@ -119,7 +124,7 @@ mod tests {
         let flow = transport.udp(address, Some(address)).unwrap();
         let (mut servers, now) = (Servers::new(), Instant::now());
         let mut fill = |is_trusted, is_in_dialog| {
-            while servers.has_room(is_trusted, is_in_dialog) {
+            while servers.check_room(is_trusted, is_in_dialog).is_ok() {
                 let call_id = servers.table.len().to_string();
                 let request = Request::new(Method::Options, "sip:a").with("Call-ID", &call_id);
                 let tag = String::new();
@@ -141,7 +146,7 @@ mod tests {
         while let Some(key) = servers.pop_due(end) {
             servers.drive(&key, |it| it.on_timeout(end).is_some());
         }
-        assert!(servers.has_room(false, false));
+        assert!(servers.check_room(false, false).is_ok());
         assert!(servers.last_resorts.values().all(BTreeMap::is_empty));
     }
 }
