@@ -24,6 +24,7 @@ mod endpoint;
 mod focus;
 mod media;
 mod mediactrl;
+mod panic;
 mod roster;
 mod sdp;
 mod server;

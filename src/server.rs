@@ -17,6 +17,7 @@ use crate::call::FAREWELL;
 use crate::cluster::Door;
 use crate::focus::Focus;
 use crate::mediactrl::MediaControl;
+use crate::panic::contain;
 use crate::{Config, api, media, sip};
 
 /// How often a focus that drains looks whether its calls have ended.
@@ -144,10 +145,11 @@ impl Server {
         };
         let serve = async {
             while let Some(request) = self.requests.recv().await {
-                match self.control.is_addressed(&request) {
+                // A request that is dropped gets 500.
+                contain(|| match self.control.is_addressed(&request) {
                     true => self.control.take(request),
                     false => self.focus.take(request),
-                }
+                });
             }
         };
         let outcome = tokio::select! {

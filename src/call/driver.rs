@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use tokio::sync::mpsc;
-use tracing::debug;
+use tracing::{Span, debug, error};
 
 use super::carrier::Carrier;
 use super::floor_link::FloorLink;
@@ -18,12 +18,14 @@ use super::{ClueState, Controls, Equipment, FloorEvent, Kind, Phase, Report, Sid
 use crate::clue::Incoming;
 use crate::datachannel::Event;
 use crate::media::Alert;
+use crate::panic::contain_async;
 use crate::trace::Direction;
 use crate::{bfcp, media, sip};
 
 /// RFC 5763 section 5 has the session end at once.
 const WRONG_CERTIFICATE: &str =
     "the certificate of DTLS-SRTP does not match the fingerprint in SDP";
+const PANIC: &str = "an internal error has ended the call";
 
 enum Next {
     Input(Box<Input>),
@@ -80,8 +82,23 @@ impl Driver {
 
     /// Runs the call to its end, and reports under the given tag.
     pub async fn run<Tag: Copy>(mut self, tag: Tag, reports: mpsc::Sender<(Tag, Report)>) {
+        self.sockets.monitor.set_span(Span::current());
+        let goal = Input::Goal(self.controls.goal.borrow_and_update().clone());
+        if (contain_async(self.drive(goal, tag, &reports)).await).is_none() {
+            error!("a panic ends the call");
+            self.transport = None;
+            let failure = Input::MediaFailed(PANIC.to_owned());
+            self.drive(failure, tag, &reports).await;
+        }
+    }
+
+    async fn drive<Tag: Copy>(
+        &mut self,
+        mut input: Input,
+        tag: Tag,
+        reports: &mpsc::Sender<(Tag, Report)>,
+    ) {
         let mut reported = Status::default();
-        let mut input = Input::Goal(self.controls.goal.borrow_and_update().clone());
         loop {
             self.call.handle(input, &mut self.sockets, Instant::now());
             self.flush();
@@ -172,7 +189,7 @@ impl Driver {
             },
             alert = self.sockets.monitor.next_alert() => match alert {
                 Alert::KeyFrameWanted => Input::KeyFrameWanted,
-                Alert::Broken => Input::MediaFailed("the focus failed on this call's media".to_owned()),
+                Alert::Broken => Input::MediaFailed(PANIC.to_owned()),
                 Alert::WrongCertificate => Input::MediaFailed(WRONG_CERTIFICATE.to_owned()),
             },
             () = sleep_until(self.vigil.as_ref().map(Vigil::next_check)) => return Next::Check,

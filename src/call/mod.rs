@@ -39,9 +39,9 @@ pub(crate) use goal::{Encoding, FloorIds, FloorRole, FloorTransport, Goal, Quota
 #[cfg(test)]
 pub(crate) use machine::Input;
 pub(crate) use machine::Side;
-pub(crate) use order::{Order, Refusals};
 #[cfg(any(test, fuzzing))]
 pub(crate) use negotiation::fuzz;
+pub(crate) use order::{Order, Refusals};
 pub(crate) use policy::{Keying, MediaPolicy, Srtp};
 #[cfg(test)]
 pub(crate) use puppet::Puppet;

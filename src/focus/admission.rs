@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use tracing::info;
+use tracing::{field, info, info_span};
 
 use super::meeting::{Command, Handle};
 use super::metrics::Outcome;
-use super::{ConferenceRecord, Ending, Errand, Focus, Need, Refusal, contact};
+use super::{ConferenceId, ConferenceRecord, Ending, Errand, Focus, Need, Refusal, contact};
 use crate::call::CLUE_FEATURE;
 use crate::sip::{Contact, Incoming, Method};
 
@@ -117,12 +117,16 @@ impl Focus {
     pub fn refuse(&self, request: Incoming, refusal: &Refusal) {
         let (status, cause) = (refusal.sip_status(), refusal.to_string());
         if request.method() == Method::Invite {
-            info!(call_id = request.call_id(), status, cause, "refused a call");
-            self.metrics.count_call(Outcome::Refused);
             let user = request.user().unwrap_or_default();
+            let id: Option<ConferenceId> = named_by(&user).0.parse().ok();
+            let name = id.as_ref().map(field::display);
+            let conference = info_span!(parent: None, "conference", id = name);
+            let call = info_span!(parent: &conference, "call", call_id = request.call_id());
+            call.in_scope(|| info!(status, cause, "refused a call"));
+            self.metrics.count_call(Outcome::Refused);
             self.records.add(Ending {
                 call_id: Some(request.call_id()),
-                conference: named_by(&user).0.parse().ok().as_ref(),
+                conference: id.as_ref(),
                 participant: None,
                 identity: &request.origin().identity,
                 is_outgoing: false,

@@ -1,11 +1,6 @@
 //! Keeps a panic, above all that of a codec or another library, within its own stream.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-
-/// `None` if `work` panics. What it has touched must then be given up or made anew.
-pub(super) fn contain<R>(work: impl FnOnce() -> R) -> Option<R> {
-    catch_unwind(AssertUnwindSafe(work)).ok()
-}
+use crate::panic::contain;
 
 /// A value that is given up at its first panic.
 pub(super) struct Contained<T>(Option<T>);

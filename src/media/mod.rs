@@ -118,7 +118,7 @@ impl Engine {
             .clone();
         let id = SessionId(self.next_id.fetch_add(1, Ordering::Relaxed));
         let (events, receiver) = mpsc::channel(EVENT_QUEUE);
-        mailbox.post(id, Command::Open(events));
+        mailbox.post(id, Command::Open(events, tracing::Span::current()));
         let link = Link {
             id,
             mailbox,

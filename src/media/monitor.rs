@@ -1,9 +1,10 @@
 //! What the lines of one call tell its signalling, without a detour through their session's owner.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use tokio::sync::Notify;
+use tracing::Span;
 
 /// Something that only SIP can act on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,9 +27,19 @@ struct Shared {
     wrong_certificate: Notify,
     key_frame_wanted: Notify,
     broken: Notify,
+    span: OnceLock<Span>,
 }
 
 impl Monitor {
+    /// Names the call in what its lines log.
+    pub(crate) fn set_span(&self, span: Span) {
+        self.0.span.set(span).ok();
+    }
+
+    pub(super) fn in_span(&self, log: impl FnOnce()) {
+        self.0.span.get().unwrap_or(&Span::none()).in_scope(log);
+    }
+
     /// Whether RTP or RTCP has been accepted since this was last asked.
     pub(crate) fn take_heard(&self) -> bool {
         self.0.has_heard.swap(false, Ordering::Relaxed)

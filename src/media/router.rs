@@ -8,10 +8,10 @@ use std::time::{Instant, SystemTime};
 use bytes::BytesMut;
 use mio::Registry;
 use tokio::sync::mpsc;
+use tracing::Span;
 
 use super::audio::Mixer;
 use super::canvas::{EncodedFrame, Stage};
-use super::contained::contain;
 use super::line::{Arrival, Line, Lines, Port};
 use super::metrics::{Discard, Metrics};
 use super::plan::{LineId, Plan};
@@ -23,6 +23,7 @@ use super::socket::{Inbox, Portion};
 use super::video::Switchboard;
 use super::worker::token;
 use super::{Event, Sitting, Tone};
+use crate::panic::contain;
 
 /// What can wait for a tenth of a second is done at one tick in this many.
 const UPKEEP_TICKS: u8 = 5;
@@ -42,11 +43,13 @@ pub(super) struct Router {
     told_talkers: Vec<LineId>,
     recorder: Recorder,
     metrics: Arc<Metrics>,
+    /// That of the session's owner.
+    span: Span,
 }
 
 impl Router {
     pub(super) fn new(
-        events: mpsc::Sender<Event>,
+        (events, span): (mpsc::Sender<Event>, Span),
         stage: Stage,
         recorder: Recorder,
         metrics: Arc<Metrics>,
@@ -63,6 +66,7 @@ impl Router {
             told_talkers: Vec::new(),
             recorder,
             metrics,
+            span,
         }
     }
 
@@ -81,7 +85,7 @@ impl Router {
     }
 
     fn recover(&mut self, suspect: Option<LineId>) {
-        tracing::error!("the media of a conference starts afresh after a panic");
+        (self.span).in_scope(|| tracing::error!("the media starts afresh after a panic"));
         if let Some(line) = suspect.and_then(|id| self.lines.get_mut(&id)) {
             line.abandon();
         }

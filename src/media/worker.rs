@@ -38,7 +38,7 @@ const TICK_SLICE: Duration = Duration::from_micros(500);
 /// The queue needs no limit of its own: a session has one `Apply` in it at most, a canvas a few
 /// frames, each question has a task waiting, a `Refresh` is limited in rate, and the rest come with a line, so the ports limit them.
 pub(super) enum Command {
-    Open(tokio::sync::mpsc::Sender<Event>),
+    Open(tokio::sync::mpsc::Sender<Event>, tracing::Span),
     Attach(LineId, RtpSockets),
     Detach(LineId),
     Apply(Latest<Plan>),
@@ -70,7 +70,7 @@ pub(super) struct Mailbox {
 impl Mailbox {
     pub(super) fn post(&self, session: SessionId, command: Command) {
         // Counted at once, so that a burst of new sessions spreads over the workers.
-        if matches!(command, Command::Open(_) | Command::Attach(..)) {
+        if matches!(command, Command::Open(..) | Command::Attach(..)) {
             self.load.fetch_add(1, Ordering::Relaxed);
         }
         self.send(Message::Session(session, command));
@@ -232,13 +232,17 @@ impl Worker {
 
     fn execute(&mut self, session: SessionId, command: Command) {
         match (command, self.sessions.get_mut(&session)) {
-            (Command::Open(events), _) => {
+            (Command::Open(events, span), _) => {
                 if self.sessions.is_empty() {
                     (self.next_tick, self.round) = (Instant::now(), None);
                 }
                 let stage = self.studio.stage(session);
-                let router =
-                    Router::new(events, stage, self.recorder.clone(), self.metrics.clone());
+                let router = Router::new(
+                    (events, span),
+                    stage,
+                    self.recorder.clone(),
+                    self.metrics.clone(),
+                );
                 self.sessions.insert(session, router);
             }
             (Command::Attach(line, mut sockets), Some(router)) => {
@@ -246,7 +250,7 @@ impl Worker {
                 let registered = (sockets.rtp.register(registry, token(line, Port::Rtp)))
                     .and_then(|()| sockets.rtcp.register(registry, token(line, Port::Rtcp)));
                 if let Err(error) = registered {
-                    tracing::error!(%error, port = sockets.port(), "a line cannot receive");
+                    (sockets.monitor).in_span(|| tracing::error!(%error, "a line cannot receive"));
                 }
                 router.attach(line, sockets, self.origin);
                 self.owners.insert(line, session);

@@ -52,9 +52,9 @@ pub(crate) use identity::{Identity, Origin};
 pub(crate) use rsipstack::sip::Method;
 pub(crate) use session::{EndReason, Event, Input, Output, Session};
 pub(crate) use settings::{Advertised, Limits, Settings, TlsListener};
-pub(crate) use stack::{Dialing, Incoming, Link, MAX_DIALOGS, Progress, Registration, Stack};
 #[cfg(any(test, fuzzing))]
 pub(crate) use stack::fuzz;
+pub(crate) use stack::{Dialing, Incoming, Link, MAX_DIALOGS, Progress, Registration, Stack};
 pub(crate) use target::{Replaces, Target};
 #[cfg(test)]
 pub(crate) use transaction::Layer;

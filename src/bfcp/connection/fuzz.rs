@@ -267,7 +267,8 @@ fn seeds() -> Vec<Script> {
         .encode(Version::V2)
         .expect("it is small");
     header.fragment = true;
-    let fragment = |(offset, word): (u8, &[u8])| header.write(&[&[0, offset, 0, 1][..], word].concat());
+    let fragment =
+        |(offset, word): (u8, &[u8])| header.write(&[&[0, offset, 0, 1][..], word].concat());
     seeds.push(Script::default().each(VERBATIM, (0..).zip(payload.chunks(WORD)).map(fragment)));
     seeds
 }

@@ -90,7 +90,7 @@ impl Meeting {
     }
 
     /// The media session, if there is one already.
-    fn current_session(&self) -> Option<media::Session> {
+    pub(super) fn current_session(&self) -> Option<media::Session> {
         let steered = self.steering.as_ref().map(|steering| &steering.session);
         let own = self.media.as_ref().map(|media| &media.session);
         steered.or(own).cloned()

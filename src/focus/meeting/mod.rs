@@ -24,7 +24,7 @@ use std::time::Instant;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::{self, JoinSet};
 use tokio_util::sync::CancellationToken;
-use tracing::{Instrument, info, info_span};
+use tracing::{Instrument, error, info, info_span};
 
 use super::nodes::Occupancy;
 use super::steering::Steering;
@@ -34,6 +34,7 @@ use super::{
 use crate::call::Report;
 use crate::conference::{Conference, ROUND_ROBIN_PERIOD};
 use crate::media::plan::{LineId, PartyId, Plan};
+use crate::panic::contain_async;
 use crate::roster::Edition;
 use crate::{media, sip};
 pub(super) use looks::Look;
@@ -180,6 +181,20 @@ async fn list(
 
 impl Meeting {
     async fn run(mut self, mut queues: Queues) {
+        if contain_async(self.serve(&mut queues)).await.is_none() {
+            error!("a panic ends the conference's calls");
+            // They hang up by themselves, should a second panic cut the end short.
+            self.calls.detach_all();
+            self.focus.close(&self.handle);
+            if !self.record.ad_hoc {
+                self.focus.enter(self.record.clone(), None).ok();
+            }
+        }
+        drop(queues.reports);
+        self.end(queues.commands).await;
+    }
+
+    async fn serve(&mut self, queues: &mut Queues) {
         let mut clock = tokio::time::interval(ROUND_ROBIN_PERIOD);
         clock.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         loop {
@@ -223,8 +238,6 @@ impl Meeting {
             }
             self.publish();
         }
-        drop(queues.reports);
-        self.end(queues.commands).await;
     }
 
     fn revise(&mut self, record: ConferenceRecord) {
@@ -248,8 +261,7 @@ impl Meeting {
         match command {
             Command::Request(request) => self.take_request(*request),
             Command::List(reply) => {
-                let session = self.media.as_ref().map(|media| media.session.clone());
-                tokio::spawn(list(self.participants(), session, reply));
+                tokio::spawn(list(self.participants(), self.current_session(), reply));
             }
             Command::Dial(target, reply) => {
                 let party = self

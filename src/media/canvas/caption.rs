@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use super::lettering::typeset;
 use super::picture::{Colour, Picture, Size};
 use super::scaler::Scaler;
-use crate::media::contained::contain;
 use crate::media::plan::{Caption, Tile};
+use crate::panic::contain;
 
 const PLATE: Colour = Colour::from_rgb(12, 12, 12);
 const STAND_IN: Colour = Colour::from_rgb(58, 66, 82);

@@ -11,10 +11,10 @@ use super::picture::{Colour, Picture, Size};
 use super::test_card::TestCard;
 use super::tile_source::{TileSource, TileSources};
 use super::{CanvasId, EncodedFrame};
-use crate::media::contained::contain;
 use crate::media::plan::{Canvas, Caption, Codec, Drawing, Tile};
 use crate::media::rtp::{clock_rate, ticks};
 use crate::media::video::Payloads;
+use crate::panic::contain;
 
 /// A canvas outside these limits is brought within them.
 const SIDES: (u16, u16) = (16, 1920);

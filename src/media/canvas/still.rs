@@ -6,8 +6,8 @@ use super::caption::Captions;
 use super::painter::{GROUND, draw_tiles};
 use super::picture::{Picture, Size};
 use super::tile_source::TileSources;
-use crate::media::contained::contain;
 use crate::media::plan::Canvas;
+use crate::panic::contain;
 
 const QUALITY: u8 = 80;
 

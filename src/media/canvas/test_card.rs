@@ -73,7 +73,7 @@ fn room_colour(room: &str, brightness: f32) -> Colour {
     let hash = (room.bytes()).fold(0x811C_9DC5_u32, |hash, byte| {
         (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
     });
-    let hue = (hash % 360) as f32 / 360.0;
+    let hue = hash as f32 / u32::MAX as f32;
     let channel = |peak: f32| (brightness * (92.0 + 68.0 * (TAU * (hue - peak)).cos())) as u8;
     Colour::from_rgb(channel(0.0), channel(1.0 / 3.0), channel(2.0 / 3.0))
 }

@@ -15,7 +15,6 @@ use mio::{Registry, Token};
 use self::cadence::Cadence;
 use self::control::Control;
 use self::losses::Losses;
-use super::contained::contain;
 use super::metrics::{Discard, Metrics};
 use super::monitor::{Alert, Monitor};
 use super::plan::{CaptureTag, Codec, LineId, LinePlan, Wire};
@@ -24,6 +23,7 @@ use super::report::{LineReport, Traffic};
 use super::rtp::{Keypad, Packet, Position, ReceivedCapture, Reception, Sender, clock_rate, rtcp};
 use super::socket::{Inbox, Portion};
 use super::transport::Transport;
+use crate::panic::contain;
 
 pub(super) type Lines = BTreeMap<LineId, Line>;
 
@@ -110,7 +110,7 @@ impl Line {
 
     /// Takes and sends nothing from now on, and has the call ended.
     pub(super) fn abandon(&mut self) {
-        tracing::error!("a panic ended a media line");
+        (self.monitor).in_span(|| tracing::error!("a panic ended a media line"));
         self.is_broken = true;
         self.monitor.raise(Alert::Broken);
     }

@@ -5,6 +5,7 @@
 //! it is told who is joined, and hands back what it would do ([`crate::focus::Reins`]).
 
 mod failure;
+mod grammar;
 mod layout;
 mod read;
 mod request;

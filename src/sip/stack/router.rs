@@ -16,6 +16,7 @@ use super::rate::Rates;
 use super::relay::Passed;
 use super::servers::Servers;
 use super::{Incoming, Shared, sleep_until};
+use crate::panic::contain;
 use crate::sip::Input;
 use crate::sip::digest::Gate;
 use crate::sip::message::{Message, Request, Response, parse};
@@ -80,30 +81,38 @@ impl Router {
         let stopped = loop {
             let wakeups = [self.servers.next_wakeup(), self.clients.next_wakeup()];
             let wakeup = sleep_until(wakeups.into_iter().flatten().min());
-            tokio::select! {
+            let outcome = tokio::select! {
                 Some(command) = commands.recv() => match command {
-                    Command::Register(id, entry) => drop(self.links.insert(id, entry)),
-                    Command::Unregister(id) => self.unregister(&id, Instant::now()),
-                    Command::Send(id, attempt) => self.send(id, *attempt, Instant::now()),
-                    Command::Deliver(id, input) => self.deliver(&id, input),
-                    Command::Cancel(cancel, number, flow) => {
-                        self.cancel(cancel, number, flow, Instant::now());
-                    }
-                    Command::Respond(response) => self.respond(&response, Instant::now()),
-                    Command::Passed(request, flow) => self.on_passed(request, flow, Instant::now()),
                     Command::Stop(stopped) => break stopped,
+                    command => contain(|| self.obey(command, Instant::now())),
                 },
-                Some(packet) = packets.recv() => match packet {
+                Some(packet) = packets.recv() => contain(|| match packet {
                     Packet::Message(bytes, flow) => self.on_message(&bytes, flow, Instant::now()),
                     Packet::Closed(flow) => self.on_disconnection(&flow, Instant::now()),
-                },
-                () = wakeup => {
+                }),
+                () = wakeup => contain(|| {
                     self.on_server_timeouts(Instant::now());
                     self.on_client_timeouts(Instant::now());
-                }
+                }),
+            };
+            if outcome.is_none() {
+                tracing::error!("a panic has cost a SIP message");
             }
         };
         drop((commands, stopped));
+    }
+
+    fn obey(&mut self, command: Command, now: Instant) {
+        match command {
+            Command::Register(id, entry) => drop(self.links.insert(id, entry)),
+            Command::Unregister(id) => self.unregister(&id, now),
+            Command::Send(id, attempt) => self.send(id, *attempt, now),
+            Command::Deliver(id, input) => self.deliver(&id, input),
+            Command::Cancel(cancel, number, flow) => self.cancel(cancel, number, flow, now),
+            Command::Respond(response) => self.respond(&response, now),
+            Command::Passed(request, flow) => self.on_passed(request, flow, now),
+            Command::Stop(_) => {}
+        }
     }
 
     fn on_message(&mut self, bytes: &[u8], flow: Flow, now: Instant) {

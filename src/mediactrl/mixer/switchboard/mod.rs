@@ -27,6 +27,7 @@ use super::request::{Pair, Request, Verb};
 use super::write::{self, Ending, Event, Mixers, Success};
 use crate::media::plan::{LineId, PartyId};
 use crate::mediactrl::package::{ChannelId, Denial, Notice};
+use crate::panic::contain;
 use conference::Conference;
 pub(super) use conference::Registry;
 use connection::Connection;
@@ -90,7 +91,8 @@ impl Switchboard {
         body: &[u8],
         registry: &mut dyn Registry,
     ) {
-        let reading = match read(body) {
+        let failed = || Err(Denial::new(500, "an internal error has ended the request"));
+        let reading = match contain(|| read(body)).unwrap_or_else(failed) {
             Ok(reading) => reading,
             Err(denial) => {
                 return self.notices.push_back((
