@@ -5,9 +5,10 @@ from pathlib import Path
 
 from playwright.async_api import expect
 
+from peer.bfcp.system import join_with_floor
+from peer.bfcp.udp import UdpClient
 from peer.media.codecs import H264
-from peer.media.picture import Picture
-from peer.programs.chromium import chromium, photograph
+from peer.programs.chromium import chromium, share_of
 from peer.programs.focus import CONFERENCES
 from peer.waiting import eventually, retry
 
@@ -68,8 +69,8 @@ async def test_a_live_demo_is_followed_from_its_picture_to_a_message_by_keyboard
         await assert_markup_is_text(region(page, "Rooms and screens"))
 
         async def still_shows_eve():
-            frame = await photograph(page.get_by_role("img", name="The composed picture"))
-            assert set(Picture(frame, lab.studio.cameras).cameras) & set(eve.cameras)
+            still = page.get_by_role("img", name="The composed picture")
+            assert await share_of(eve.camera["centre"], still) > 0.1
 
         await retry(still_shows_eve)
 
@@ -183,6 +184,19 @@ async def test_every_action_reaches_the_focus_and_a_refusal_is_explained(focus, 
         await expect(link(page, "meeting")).to_be_visible()
         await eventually(lambda: not oslo.is_connected and not lima.is_connected)
         assert await focus.conferences() == ["meeting"]
+
+
+async def test_the_ladder_has_floor_control_too(focus, lab):
+    room, client = lab.room("Oslo"), UdpClient()
+    await join_with_floor(room, client)
+    await client.take()
+    async with chromium(f"http://{focus.http}") as browser:
+        page = browser.page
+        await page.goto("/#/conferences/meeting")
+        await link(region(page, "Participants"), "Oslo").click()
+        granted = rung(page, "FloorRequestStatus")
+        await granted.locator("summary").click()
+        await expect(granted.locator("pre")).to_contain_text("Granted")
 
 
 async def test_a_token_is_asked_for_and_the_read_token_is_told_what_it_may_not(serve):

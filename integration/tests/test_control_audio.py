@@ -34,6 +34,15 @@ async def test_each_direction_has_its_own_gain_and_mute(lab, server):
     await hear({lima: [oslo], oslo: []})
 
 
+async def test_the_api_counts_what_a_connection_sends(focus, lab, server):
+    oslo, lima = await connections(lab, "Oslo", "Lima")
+    conference = await server.conference_of([oslo, lima])
+    await hear(one_another(oslo, lima))
+
+    (audio,) = await focus.streams(conference, "Oslo")
+    assert min(audio["received"]["packets"], audio["sent"]["packets"]) > 0
+
+
 async def test_a_stream_is_picked_by_label_and_unjoined_by_direction(lab, server):
     oslo = lab.phone("Oslo", media_server(lab), video=H264)
     oslo.basic["audio"].label, oslo.basic["video"].label = "voice", "face"

@@ -87,7 +87,8 @@ async def test_an_endpoint_sends_a_different_moving_picture_from_each_camera(
 async def test_an_endpoint_plays_a_room_from_a_file_and_chooses_as_told(lab, tmp_path):
     oslo, lima = await lab.rooms("Oslo", "Lima")
     wanted = (await oslo.scene_of(lima)).described("right")
-    (file := tmp_path / "room.xml").write_text(TWO_CAMERAS.clue_info())
+    as_on_windows = TWO_CAMERAS.clue_info().replace("UTF-8", "UTF-16")
+    (file := tmp_path / "room.xml").write_text(as_on_windows, "utf-16", newline="\r\n")
     saved = tmp_path / "saved"
     arguments = ["--room", file, "--name", "Lab", "--choose", wanted.id, "--save", saved]
 

@@ -1,5 +1,6 @@
 """What an operator watches: readiness, draining, logs and metrics."""
 
+import asyncio
 import json
 import signal
 import sqlite3
@@ -68,15 +69,37 @@ async def test_a_broken_database_is_named_by_readyz_and_holds_up_no_call(focus, 
 
 async def test_json_logs_name_the_conference_and_the_call(serve):
     focus, lab = await serve(log_format="json")
-    phone = await lab.phone("<b>東京</b> {0} %s").join()
-    await phone.hang_up()
+    room = await lab.room("<b>東京</b> {0} %s").join()
+    await room.watch(room.advertisement.grid)
+    stray = lab.phone("Stray", focus.uri("nowhere"))
+    await stray.refusal()
+    await room.hang_up()
     await eventually(lambda: "call ended" in focus.process.log)
 
-    lines = {line["message"]: line for line in map(json.loads, focus.process.log.splitlines())}
-    assert lines["joined"]["display_name"] == "<b>東京</b> {0} %s"
-    for message in ("joined", "call ended"):
-        conference, call = lines[message]["spans"]
-        assert (conference["id"], call["call_id"]) == ("meeting", phone.dialog.call_id)
+    lines = list(map(json.loads, focus.process.log.splitlines()))
+    lines = lines[[line["message"] for line in lines].index("listening") + 1 :]
+    by_message = {line["message"]: line for line in lines}
+    assert by_message.keys() >= {"joined", "CLUE is active", "refused a call", "call ended"}
+    assert by_message["joined"]["display_name"] == "<b>東京</b> {0} %s"
+    for line in lines:
+        conference, call = line["spans"]
+        name, caller = ("nowhere", stray) if "refused" in line["message"] else ("meeting", room)
+        assert (conference["id"], call["call_id"]) == (name, caller.dialog.call_id)
+
+
+async def test_a_stall_is_counted_in_late_ticks(focus, lab):
+    late = "clue_focus_late_mixing_ticks_total"
+    phone = await lab.phone("Desk").join()
+    await eventually(lambda: phone.basic["audio"].rtp.packets)
+    before = (await focus.metrics())[late]
+    focus.process.send(signal.SIGSTOP)
+    await asyncio.sleep(0.5)
+    focus.process.send(signal.SIGCONT)
+
+    async def is_counted():
+        assert (await focus.metrics())[late] >= before + 15
+
+    await retry(is_counted)
 
 
 async def test_metrics_show_set_up_times_and_load(focus, lab):

@@ -2,10 +2,12 @@
 
 import asyncio
 import time
+from dataclasses import replace
 
 from peer.control.server import media_server
 from peer.media.codecs import H264, h264
 from peer.media.motion import seconds
+from peer.media.studio import Studio
 from peer.waiting import eventually, retry
 
 HD = h264(level=31)
@@ -22,6 +24,12 @@ async def viewer(lab, number):
     return await phone.join()
 
 
+async def extra(lab, number):
+    """A viewer who is neither seen nor heard, and so needs none of the studio's few pitches."""
+    lab.studio = Studio()
+    return await viewer(lab, number)
+
+
 async def frame_rate(phone):
     """Over the next second of its video."""
     packets = phone.basic["video"].rtp.packets
@@ -35,7 +43,9 @@ async def frame_rate(phone):
 
 async def test_under_overload_frames_fall_and_calls_are_refused_but_audio_goes_on(serve):
     focus, lab = await serve(media_workers=1)
-    speaker = await lab.phone("Speaker", video=HD).join()
+    speaker = lab.phone("Speaker", video=HD)
+    speaker.basic["video"].feed(replace(speaker.camera, is_busy=True))
+    await speaker.join()
     listener = await lab.phone("Listener").join()
     speaker.voice.speak()
     first = await viewer(lab, 0)
@@ -48,10 +58,11 @@ async def test_under_overload_frames_fall_and_calls_are_refused_but_audio_goes_o
 
     await retry(has_full_rate)
     # However fast the machine, twice the viewers will in the end be too many.
-    crowd = []
+    crowd, studio = [], lab.studio
     while await frame_rate(first) > FULL_RATE / 4:
         numbers = range(len(crowd) + 1, 2 * len(crowd) + 17)
-        crowd += await asyncio.gather(*(viewer(lab, number) for number in numbers))
+        crowd += await asyncio.gather(*(extra(lab, number) for number in numbers))
+    lab.studio = studio
 
     async def is_overloaded():
         response = await focus.request("GET", "/api/v1/conferences/meeting/picture")
@@ -63,6 +74,7 @@ async def test_under_overload_frames_fall_and_calls_are_refused_but_audio_goes_o
         assert (refusal.status, "overloaded" in refusal["Warning"]) == (503, True)
     await first.screen.shows(speaker.camera)
     listener.loudspeaker.assert_no_gaps(speaker.voice, since)
+    assert (await focus.metrics())['clue_focus_dropped_frames_total{stage="encode"}'] > 0
 
     await asyncio.gather(*(phone.hang_up() for phone in crowd))
     await retry(has_full_rate)

@@ -54,6 +54,11 @@ def test_each_alert_fires_and_stays_quiet_when_it_should():
 
 async def test_promtool_accepts_live_metrics_and_they_have_all_that_the_rules_use(focus, lab):
     await meet(lab)
+    metrics = await focus.metrics()
+    for outcome, count in (("joined", 2), ("refused", 1), ("failed", 0)):
+        assert metrics[f'clue_focus_calls_total{{outcome="{outcome}"}}'] == count
+    for direction in ("received", "sent"):
+        assert metrics[f'clue_focus_rtp_packets_total{{direction="{direction}"}}'] > 10
     text = (await focus.request("GET", "/metrics")).text
     promtool("check", "metrics", text=text)
     names_and_labels = re.compile(r'\b(?:clue_focus|process)_\w+|\w+="\w+"')

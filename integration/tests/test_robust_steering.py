@@ -57,6 +57,16 @@ async def test_a_receivers_limit_reaches_the_sender_and_is_lifted(lab, given, ta
     await viewer.screen.shows(source.camera)
 
 
+async def test_the_bandwidth_in_a_receivers_sdp_reaches_the_sender(lab):
+    source = await lab.phone("Source", video=STEERED).join()
+    viewer = lab.phone("Viewer", video=H264)
+    viewer.basic["video"].bandwidth = 300_000
+    await (await viewer.join()).screen.shows(source.camera)
+
+    asked = source.basic["video"].rtp.feedback.tmmbr
+    await eventually(lambda: asked and 250_000 <= asked[-1] <= 300_000)
+
+
 @pytest.mark.parametrize("means", [TMMBR, REMB, "loss"])
 async def test_a_receiver_lowers_the_rate_of_its_composition(lab, means):
     room = await lab.room("Room", layout=ONE_CAMERA, video=STEERED).join()

@@ -6,8 +6,10 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 import av
+import numpy as np
 from playwright.async_api import ConsoleMessage, Locator, Page, async_playwright, expect
 
+from peer.media.camera import GREY, Camera
 from peer.waiting import PATIENCE
 
 # Without these it calls home.
@@ -53,12 +55,13 @@ class Browser:
         await self.page.keyboard.press("Enter")
 
 
-async def photograph(target: Locator) -> av.VideoFrame:
-    """What the browser shows of an element, in the form of decoded video."""
+async def share_of(camera: Camera, target: Locator) -> float:
+    """How much of an element the browser shows in a camera's colour, or the nearest that it can."""
     with av.open(io.BytesIO(await target.screenshot()), "r") as png:
-        frame = next(png.decode(video=0))
-    width, height = frame.width // 4 * 4, frame.height // 4 * 4
-    return frame.reformat(width, height, "yuv420p", dst_color_range="MPEG")
+        shown = next(png.decode(video=0)).to_ndarray(format="rgb24")
+    planes = np.repeat(np.array([GREY] * 4 + list(camera.colour), np.uint8), 64).reshape(24, 16)
+    colour = av.VideoFrame.from_ndarray(planes, "yuv420p").to_ndarray(format="rgb24")[0, 0]
+    return float((np.abs(shown.astype(np.int16) - colour).max(axis=2) < 12).mean())
 
 
 @asynccontextmanager
