@@ -65,10 +65,14 @@ install_python_packages() {
   cp integration/requirements.txt "$venv/"
 }
 
-# Exports FOCUS_BINARY: the one that it names from the folder $1, or else a release build.
+# Exports FOCUS_BINARY: the one that it names from the folder $1, or else a release build, or
+# with `optimised` as $2 a quicker one.
 provide_binary() {
   if [ -n "${FOCUS_BINARY:-}" ]; then
     FOCUS_BINARY=$(cd "$1" && realpath "$FOCUS_BINARY")
+  elif [ "${2:-}" = optimised ]; then
+    cargo build --locked --config integration/optimised.toml
+    FOCUS_BINARY=$(realpath "${CARGO_TARGET_DIR:-target}/debug/clue-focus")
   else
     command -v cargo >/dev/null || fail "no cargo here: install Rust first"
     cargo build --locked --release
