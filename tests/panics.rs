@@ -170,5 +170,14 @@ async fn a_panic_costs_a_message_a_call_or_a_conference_and_the_others_go_on() {
     })
     .await;
     Phone::join(focus, "kept").await.goes_on().await;
+
+    let connection = Phone::join(focus, "mediactrl").await;
+    panicking_at("waiting to be joined", async {
+        let mut next = Phone::new(focus, "mediactrl").await;
+        assert_eq!(next.ask("INVITE", PCMU).await, 500);
+        connection.is_hung_up_on().await;
+    })
+    .await;
+    Phone::join(focus, "mediactrl").await.goes_on().await;
     elsewhere.goes_on().await;
 }

@@ -19,7 +19,7 @@ use std::time::Instant;
 use prometheus::IntGauge;
 use tokio::sync::{Notify, mpsc};
 use tokio::task::{self, JoinSet};
-use tracing::{Instrument, info, info_span};
+use tracing::{Instrument, error, info, info_span};
 
 use super::package::{ChannelId, Client, Label, ORDER_QUEUE, Order, Package};
 use super::{contact, decline};
@@ -27,6 +27,7 @@ use crate::call::{self, Driver, Remote, Report, Side, sleep_until};
 use crate::conference::Conference;
 use crate::focus::{Focus, Refusal, Reins};
 use crate::media::plan::Plan;
+use crate::panic::contain_async;
 use crate::{media, sip};
 #[cfg(any(test, fuzzing))]
 pub(crate) use switchboard::fuzz;
@@ -47,43 +48,40 @@ pub(super) fn spawn(
 ) -> (Package, mpsc::Sender<sip::Incoming>) {
     let (orders, order_queue) = mpsc::channel(ORDER_QUEUE);
     let (invites, invite_queue) = mpsc::channel(QUEUE_LENGTH);
-    let (reports, report_queue) = mpsc::channel(QUEUE_LENGTH);
-    let (session, events) = focus.open_media();
-    let mixer = Mixer {
-        board: Switchboard::default(),
-        meetings: Meetings {
-            focus: focus.clone(),
-            session,
-            reins: BTreeMap::new(),
-            news: Arc::default(),
-        },
-        plan: Plan::default(),
-        clients: BTreeMap::new(),
-        endings: JoinSet::new(),
-        remotes: BTreeMap::new(),
-        calls: JoinSet::new(),
-        keys: HashMap::new(),
-        reports,
-        connections,
-    };
-    focus.spawn(mixer.run(Queues {
+    let requests = Requests {
         orders: order_queue,
         invites: invite_queue,
-        reports: report_queue,
-        events,
-    }));
-    (
-        Package {
-            label: LABEL,
-            orders,
-        },
-        invites,
-    )
+    };
+    focus.spawn(run(focus.clone(), requests, connections));
+    let package = Package {
+        label: LABEL,
+        orders,
+    };
+    (package, invites)
 }
 
-struct Queues {
+async fn run(focus: Arc<Focus>, mut requests: Requests, connections: IntGauge) {
+    loop {
+        let (mut mixer, mut news) = Mixer::new(&focus, connections.clone());
+        if (contain_async(mixer.serve(&mut requests, &mut news)).await).is_some() {
+            drop((requests, news));
+            return mixer.hang_up().await;
+        }
+        error!("a panic ends the channels and the connections of media control");
+        (mixer.clients.values()).for_each(|client| client.ending.cancel());
+        // Without an owner, they hang up.
+        mixer.calls.detach_all();
+        connections.set(0);
+    }
+}
+
+struct Requests {
     orders: mpsc::Receiver<Order>,
     invites: mpsc::Receiver<sip::Incoming>,
+}
+
+/// From a mixer's own calls and media.
+struct News {
     reports: mpsc::Receiver<(ConnectionKey, Report)>,
     events: mpsc::Receiver<media::Event>,
 }
@@ -131,18 +129,42 @@ impl Registry for Meetings {
 }
 
 impl Mixer {
-    async fn run(mut self, mut queues: Queues) {
+    fn new(focus: &Arc<Focus>, connections: IntGauge) -> (Mixer, News) {
+        let (report_sender, reports) = mpsc::channel(QUEUE_LENGTH);
+        let (session, events) = focus.open_media();
+        let mixer = Mixer {
+            board: Switchboard::default(),
+            meetings: Meetings {
+                focus: focus.clone(),
+                session,
+                reins: BTreeMap::new(),
+                news: Arc::default(),
+            },
+            plan: Plan::default(),
+            clients: BTreeMap::new(),
+            endings: JoinSet::new(),
+            remotes: BTreeMap::new(),
+            calls: JoinSet::new(),
+            keys: HashMap::new(),
+            reports: report_sender,
+            connections,
+        };
+        (mixer, News { reports, events })
+    }
+
+    /// Until the focus stops.
+    async fn serve(&mut self, requests: &mut Requests, news: &mut News) {
         let focus = self.meetings.focus.clone();
         loop {
             tokio::select! {
                 () = focus.stopping().cancelled() => break,
-                Some(order) = queues.orders.recv() => {
+                Some(order) = requests.orders.recv() => {
                     // A request must meet the calls as its sender knows them.
-                    self.take_reports(&mut queues);
+                    self.take_reports(news);
                     self.obey(order);
                 }
-                Some(invite) = queues.invites.recv() => self.answer(invite),
-                Some((key, report)) = queues.reports.recv() => self.take_report(key, report),
+                Some(invite) = requests.invites.recv() => self.answer(invite),
+                Some((key, report)) = news.reports.recv() => self.take_report(key, report),
                 Some(outcome) = self.calls.join_next_with_id() => {
                     self.forget_call(outcome.map_or_else(|panic| panic.id(), |(task, ())| task));
                 }
@@ -150,14 +172,14 @@ impl Mixer {
                     self.clients.remove(&channel);
                     self.board.close_channel(channel, &mut self.meetings, Instant::now());
                 }
-                Some(event) = queues.events.recv() => self.take_media_event(event),
+                Some(event) = news.events.recv() => self.take_media_event(event),
                 () = self.meetings.news.notified() => {}
                 () = sleep_until(self.board.poll_timeout()) => {}
             }
             // A burst of changes costs one decision.
-            self.take_reports(&mut queues);
-            for _ in 0..queues.orders.len() {
-                let Ok(order) = queues.orders.try_recv() else {
+            self.take_reports(news);
+            for _ in 0..requests.orders.len() {
+                let Ok(order) = requests.orders.try_recv() else {
                     break;
                 };
                 self.obey(order);
@@ -165,7 +187,9 @@ impl Mixer {
             self.take_seatings();
             self.publish();
         }
-        drop(queues);
+    }
+
+    async fn hang_up(mut self) {
         self.remotes
             .values()
             .for_each(|remote| remote.hang_up("the focus is shutting down"));
@@ -229,9 +253,9 @@ impl Mixer {
         self.remotes.insert(key, remote);
     }
 
-    fn take_reports(&mut self, queues: &mut Queues) {
-        for _ in 0..queues.reports.len() {
-            let Ok((key, report)) = queues.reports.try_recv() else {
+    fn take_reports(&mut self, news: &mut News) {
+        for _ in 0..news.reports.len() {
+            let Ok((key, report)) = news.reports.try_recv() else {
                 break;
             };
             self.take_report(key, report);
