@@ -90,6 +90,17 @@ async def test_a_secure_caller_meets_a_plain_one(focus, lab, security):
         assert wire.rtp.rejected == wire.rtcp.rejected == 0
 
 
+async def test_a_stream_is_heard_although_all_its_packets_before_the_wrap_are_lost(lab):
+    listener = await lab.phone("Listener").join()
+    speaker = lab.phone("Speaker", security=SDES)
+    rtp = speaker.basic["audio"].rtp
+    rtp.wire.impair(sent=Impairment(loss=1))
+    (await speaker.join()).voice.speak()
+    await eventually(lambda: any(packet.sequence == 1 for packet in rtp.sent))
+    rtp.wire.impair()
+    await listener.loudspeaker.hears(speaker.voice)
+
+
 async def test_baresip_phones_meet_over_both_kinds_of_srtp(serve, tmp_path):
     focus, lab = await serve(srtp="required")
     voices = [lab.studio.voice(name) for name in ("Sdes", "Dtls")]

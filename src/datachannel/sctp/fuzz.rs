@@ -278,3 +278,13 @@ fn seeds() -> Vec<Script> {
     }
     seeds
 }
+
+#[test]
+fn data_that_is_bundled_ahead_of_the_cookie_ack_waits_for_the_channel_to_open() {
+    let bundle = [data(1, 3, (2, 0), 51, b"hello"), chunk(COOKIE_ACK, 0, &[])];
+    let script = (Script::default().then(BEGIN, [0]))
+        .then(PEER, init(INIT_ACK, &chunk(0, COOKIE, b"oats")))
+        .then(PEER, bundle.concat());
+    let events = play(&script.0);
+    assert_eq!(events, [Event::Open, Event::Message("hello".into())]);
+}

@@ -41,6 +41,8 @@ pub(super) struct Sctp {
     association: Association,
     translator: Translator,
     streams: Streams,
+    /// The library counts as established before its events have said so.
+    has_started: bool,
     timeouts_at_last_acknowledgement: u64,
 }
 
@@ -60,6 +62,7 @@ impl Sctp {
             association,
             translator: Translator::new(parameters.local_sctp_port, parameters.remote_sctp_port),
             streams: Streams::new(parameters),
+            has_started: false,
             timeouts_at_last_acknowledgement: 0,
         }
     }
@@ -179,7 +182,8 @@ impl Sctp {
     fn receive(&mut self, events: &mut VecDeque<Event>, now: Instant) -> Result<(), CloseReason> {
         while let Some(event) = self.association.poll() {
             match event {
-                AssociationEvent::Connected => {
+                AssociationEvent::Connected if !self.has_started => {
+                    self.has_started = true;
                     self.streams.start(now);
                     if let Some(id) = self.streams.sending() {
                         self.claim(id)?;
@@ -190,7 +194,7 @@ impl Sctp {
                         self.read_stream(id, events, now)?;
                     }
                 }
-                AssociationEvent::Stream(StreamEvent::Readable { id }) if self.is_established() => {
+                AssociationEvent::Stream(StreamEvent::Readable { id }) if self.has_started => {
                     self.read_stream(id, events, now)?;
                 }
                 AssociationEvent::Stream(StreamEvent::Opened { .. }) => {

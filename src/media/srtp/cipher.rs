@@ -17,6 +17,8 @@ pub(super) struct Cipher {
     pub key: MasterKey,
     context: Context,
     sources: Vec<[u8; 4]>,
+    /// Those of which RTP has been opened, so that their rollover count is known.
+    streams: Vec<[u8; 4]>,
 }
 
 impl Cipher {
@@ -36,6 +38,7 @@ impl Cipher {
             context: context.expect("a master key has the length of its suite"),
             key,
             sources: Vec::new(),
+            streams: Vec::new(),
         }
     }
 
@@ -56,10 +59,30 @@ impl Cipher {
         }
         let clear = match is_rtcp(packet) {
             true => self.context.decrypt_rtcp(packet).ok()?,
-            false => self.context.decrypt_rtp(packet).ok()?,
+            false if self.streams.contains(&source) => self.context.decrypt_rtp(packet).ok()?,
+            false => self.open_first(source, packet)?,
         };
         self.sources.extend(is_new.then_some(source));
         Some(clear)
+    }
+
+    /// A stream may have wrapped in the packets that were lost, or came before the key. It would
+    /// then never open, so a rollover count of one is tried as well as zero (RFC 3711 3.3.1).
+    fn open_first(&mut self, source: [u8; 4], packet: &[u8]) -> Option<BytesMut> {
+        let clear = self.context.decrypt_rtp(packet).ok().or_else(|| {
+            // On a copy first, since a forgery must change nothing.
+            Cipher::new(self.key.clone()).open_after_wrap(source, packet)?;
+            self.open_after_wrap(source, packet)
+        })?;
+        self.streams.push(source);
+        Some(clear)
+    }
+
+    /// The library has no setter for the count, but follows what it seals. That is sent nowhere.
+    fn open_after_wrap(&mut self, source: [u8; 4], packet: &[u8]) -> Option<BytesMut> {
+        let last_before_wrap = [[0x80, 0, 0xFF, 0xFF], [0; 4], source];
+        self.seal(last_before_wrap.as_flattened())?;
+        self.context.decrypt_rtp(packet).ok()
     }
 }
 
@@ -73,6 +96,25 @@ mod tests {
 
     const RTP: &[u8] = b"\x90\x60\0\x07\0\0\0\x09\0\0\0\x05\xBE\xDE\0\x01\x10a\0\0a secret";
     const RTCP: &[u8] = b"\x80\xC9\0\x03\0\0\0\x05a secret";
+
+    #[test]
+    fn a_stream_opens_although_it_has_wrapped_before_the_first_packet_that_arrives() {
+        for (suite, first) in Suite::ALL.into_iter().flat_map(|s| [(s, 0xFFFF), (s, 0)]) {
+            let key = MasterKey::new(suite, &vec![7; suite.key_length()]).unwrap();
+            let (mut sender, mut receiver) = (Cipher::new(key.clone()), Cipher::new(key));
+            let mut seal = |step| {
+                let sequence = u16::wrapping_add(first, step).to_be_bytes();
+                let packet = [&RTP[..2], &sequence, &RTP[4..]].concat();
+                (sender.seal(&packet).unwrap(), packet)
+            };
+            let (_lost, arriving) = (seal(0), [seal(1), seal(2)]);
+            for (sealed, packet) in &arriving {
+                assert_eq!(receiver.open(&sealed[..sealed.len() - 1]), None);
+                assert_eq!(receiver.open(sealed).as_deref(), Some(&packet[..]));
+                assert_eq!(receiver.open(&arriving[0].0), None, "a replay");
+            }
+        }
+    }
 
     #[test]
     fn a_packet_opens_once_and_only_as_it_was_sealed() {
