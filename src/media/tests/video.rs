@@ -10,8 +10,8 @@ use crate::media::plan::{Canvas, Caption, Codec, Drawing, Feed, LineId, Tile};
 
 /// Luma and chroma.
 type Colour = [u8; 3];
-const OSLO: Colour = [118, 85, 111];
-const LIMA: Colour = [98, 102, 166];
+const OSLO: Colour = [70, 168, 152];
+const LIMA: Colour = [95, 147, 86];
 const DARK: Colour = [35, 130, 127];
 
 fn canvas(width: u16, height: u16, drawing: Drawing) -> Canvas {
@@ -368,7 +368,7 @@ fn a_turned_camera_is_recoded_upright_for_a_receiver_without_the_extension() {
         is_done.store(true, std::sync::atomic::Ordering::Relaxed);
         assert!(picture.shows(90, 80, DARK) && picture.shows(230, 80, DARK));
         assert!(
-            picture.at(126, 4)[0] < OSLO[0] - 30,
+            picture.at(126, 4)[0] < OSLO[0] - 20,
             "{:?}",
             picture.at(126, 4)
         );
