@@ -109,7 +109,10 @@ impl Link {
             }
             Self::Datagrams(link) => {
                 while let Some(datagram) = link.poll_datagram() {
-                    if !Header::read(&datagram).is_some_and(|(header, _)| header.fragment) {
+                    // In the numbering of the early drafts, GoodbyeAck is past that of the RFC.
+                    let is_early = |it: &Header| it.version == 1 && it.primitive == 18;
+                    if !Header::read(&datagram).is_some_and(|(it, _)| it.fragment || is_early(&it))
+                    {
                         samples::parse(&datagram);
                     }
                 }
@@ -271,4 +274,10 @@ fn seeds() -> Vec<Script> {
         |(offset, word): (u8, &[u8])| header.write(&[&[0, offset, 0, 1][..], word].concat());
     seeds.push(Script::default().each(VERBATIM, (0..).zip(payload.chunks(WORD)).map(fragment)));
     seeds
+}
+
+#[test]
+fn a_connection_that_is_closed_twice_keeps_no_timer() {
+    let greeted = says(Script::default(), 0, [Body::Hello]);
+    run(&greeted.each(OPERATE, [[6, 0]; 2]).wait(30_000).0);
 }

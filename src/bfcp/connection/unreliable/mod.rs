@@ -95,7 +95,7 @@ impl Unreliable {
     pub(super) fn close(&mut self, now: Instant) {
         let (State::Open, Some((conference, user))) = (self.state, self.ids) else {
             self.state = State::Closed;
-            return;
+            return self.requests.abandon();
         };
         self.requests.drop_queued();
         self.state = State::Closing;
