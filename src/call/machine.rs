@@ -234,7 +234,8 @@ impl Call {
                 {
                     Ok(()) => {
                         self.transcript.note_their_answer(&answer);
-                        self.gaps.offer_settled();
+                        let wants = self.exchange.wants(&self.goal);
+                        self.gaps.offer_answered(&self.negotiation, wants, now);
                         self.finish_exchange(association, now);
                     }
                     Err(error) => self.session.hang_up(&error.to_string(), now),

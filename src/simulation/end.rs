@@ -25,6 +25,8 @@ pub(super) struct End {
     pub tap: Tap,
     /// It finds the next advertisement faulty.
     pub is_fussy: bool,
+    /// How many re-INVITEs it has been told to refuse for a passing reason.
+    pub setbacks: usize,
     /// When the call's timer is due.
     pub alarm: Option<Instant>,
 }
@@ -58,6 +60,7 @@ impl End {
             hold: Hold::default(),
             tap: Tap::default(),
             is_fussy: false,
+            setbacks: 0,
             alarm: None,
         }
     }

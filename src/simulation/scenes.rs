@@ -86,3 +86,15 @@ fn a_link_whose_channel_breaks_before_it_is_checked_is_hung_up() {
     world.check();
     assert_eq!(calls_that_are_up(&world), [0]);
 }
+
+#[test]
+fn a_line_that_is_configured_while_the_offer_that_pauses_it_is_under_way_flows_again() {
+    // The re-INVITE is lost until the data channel has long brought the configure.
+    let crossing = vec![FallSilent(1, 3), Rebuild((1, 0), Build::Zooming)];
+    play(
+        1,
+        1,
+        vec![vec![DialIn(0, SMALL), DialIn(0, SMALL)], crossing],
+    )
+    .finish();
+}

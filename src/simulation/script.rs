@@ -22,6 +22,9 @@ const ROOMS: [Build; 8] = [
     Build::Thin,
 ];
 
+/// A call gives an offer up when it has got 500, 503 or 504 so many times in a row.
+const TRIES: usize = 4;
+
 #[derive(Debug)]
 pub(super) enum Action {
     DialIn(usize, Build),
@@ -200,9 +203,11 @@ impl World {
                 }
             }
             Action::RefuseOffers(id, statuses) => {
-                let is_again = !self.end(id).layer.refusals.is_empty();
-                self.calls[id.0].is_impaired |= statuses.contains(&488) || is_again;
-                self.end_mut(id).layer.refusals = statuses;
+                let end = self.end_mut(id);
+                end.setbacks += statuses.iter().filter(|status| **status >= 500).count();
+                let is_final = statuses.contains(&488) || end.setbacks >= TRIES;
+                end.layer.refusals = statuses;
+                self.calls[id.0].is_impaired |= is_final;
             }
             Action::RefuseAdvertisement(id) => {
                 self.calls[id.0].is_impaired = true;

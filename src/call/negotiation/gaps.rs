@@ -99,6 +99,19 @@ impl Gaps {
         }
     }
 
+    /// Notes the answer to our offer. A line that the offer itself paused, and that the peer has
+    /// configured since, is not one that the peer holds: it calls for another offer.
+    pub fn offer_answered(&mut self, negotiation: &Negotiation, wants: Wants, now: Instant) {
+        self.offer_settled();
+        for choice in wants.sending {
+            let line = (negotiation.lines).with_role(&Role::Ours(choice.encoding.clone()));
+            if line.is_some_and(|line| !line.ours.direction.send) {
+                let gap = Gap::NotSending(choice.encoding.clone(), choice.capture.clone());
+                self.due.insert(gap, Some(now));
+            }
+        }
+    }
+
     /// Notes that the offer was answered or refused for good. What it left open stays so.
     pub fn offer_settled(&mut self) {
         self.setbacks = None;
