@@ -157,7 +157,7 @@ impl Exchange {
         protocol.into_iter().chain(self.patient_until).min()
     }
 
-    /// Runs the timers, and sends whatever brings the exchange nearer to the goal.
+    /// Runs the timers, and sends the goal's advertisement if that is new.
     pub fn advance(&mut self, goal: &Goal, bandwidths: BTreeMap<EncodingId, u64>, now: Instant) {
         self.patient_until = self.patient_until.filter(|until| now < *until);
         let unsent = goal.advertisement.as_ref().filter(|new| {
@@ -174,12 +174,18 @@ impl Exchange {
         if let Some(Err(fault)) = unsent.map(|info| participant.advertise(info.clone(), now)) {
             error!("our advertisement is not valid, so the last one stands: {fault}");
         }
+        self.handle_events(goal, now);
+    }
+
+    /// Asks for what the goal has chosen, if that is from the peer's present advertisement.
+    pub fn configure(&mut self, goal: &Goal, now: Instant) {
         if let Some(request) = &goal.request
+            && let Some(participant) = self.running()
             && participant.peer_advertisement() == Some(&request.advertisement)
         {
             participant.configure(request.choices.clone(), now);
+            self.handle_events(goal, now);
         }
-        self.handle_events(goal, now);
     }
 
     /// Says whether a message of the peer's was rejected.

@@ -96,6 +96,10 @@ impl Call {
         self.handle_session(ports, now);
         self.exchange
             .advance(&self.goal, self.negotiation.our_bandwidths(), now);
+        // A configure that overtook our answer would be judged by the former bandwidths.
+        if !self.session.awaits_ack() {
+            self.exchange.configure(&self.goal, now);
+        }
         self.offer_if_due(ports, now);
         self.handle_session(ports, now);
         match self.phase {

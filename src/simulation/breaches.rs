@@ -62,3 +62,13 @@ fn an_advertisement_that_outlasts_a_room() {
 fn a_call_that_nobody_has_ended() {
     two_rooms().check_that_nothing_remains();
 }
+
+#[test]
+#[should_panic(expected = "the calls never come to rest")]
+fn a_room_that_offers_again_whenever_it_may() {
+    let mut world = play(1, 1, vec![vec![DialIn(0, Build::Phone)]]);
+    world.is_narrated = false;
+    world.end_mut((0, 0)).is_restless = true;
+    world.follow((0, 0));
+    world.check();
+}

@@ -25,6 +25,8 @@ pub(super) struct End {
     pub tap: Tap,
     /// It finds the next advertisement faulty.
     pub is_fussy: bool,
+    /// It makes an offer whenever it may.
+    pub is_restless: bool,
     /// How many re-INVITEs it has been told to refuse for a passing reason.
     pub setbacks: usize,
     /// When the call's timer is due.
@@ -60,6 +62,7 @@ impl End {
             hold: Hold::default(),
             tap: Tap::default(),
             is_fussy: false,
+            is_restless: false,
             setbacks: 0,
             alarm: None,
         }
@@ -150,7 +153,7 @@ impl End {
             if self.hold.is_on != self.hold.is_wanted {
                 (self.hold.is_on, self.hold.untold_since) = (self.hold.is_wanted, round);
             }
-            if self.hold.untold_since.is_some() {
+            if self.hold.untold_since.is_some() || self.is_restless {
                 self.puppet.offer(now);
             }
         }

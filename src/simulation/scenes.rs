@@ -98,3 +98,15 @@ fn a_line_that_is_configured_while_the_offer_that_pauses_it_is_under_way_flows_a
     )
     .finish();
 }
+
+#[test]
+fn a_configure_does_not_overtake_the_answer_whose_bandwidths_it_counts_on() {
+    let opening = vec![DialIn(0, SMALL), DialIn(0, Build::Scarce)];
+    let mut world = play(1, 1, vec![opening]);
+    // The advertisement comes first. The offer follows at its third repeat, and its answer is lost.
+    world.act(FallSilent(1, 3));
+    world.act(Rebuild((1, 0), SMALL));
+    world.run_for(Duration::from_micros(3_500_500));
+    world.act(FallSilent(1, 3));
+    world.finish();
+}

@@ -112,6 +112,8 @@ impl World {
             .collect();
         let all_are_willing = willing.len() == others.len();
         let presents = willing.iter().any(|call| room_of(*call).presents);
+        // The response to its last configure may have been lost with its channel.
+        let is_in_doubt = |it: &Origin| self.calls[it.call].channel == Channel::Broken;
         let mut has_presentation = false;
         for stream in &end.status.streams {
             let (Some(Payload::Capture(capture)), Some(info)) =
@@ -122,10 +124,15 @@ impl World {
             let shown = self.received(id, stream);
             let is_right = match origin_of(info.capture(capture).unwrap(), info) {
                 Some(origin) if shown.is_empty() => !willing.contains(&origin.call),
+                Some(origin) if is_in_doubt(&origin) => {
+                    shown.iter().all(|it| it.call == origin.call)
+                }
                 Some(origin) => shown == [origin],
                 None if capture.as_str() == "presentation" => {
                     has_presentation = !shown.is_empty();
-                    shown.iter().all(|origin| origin.capture == "slides")
+                    shown
+                        .iter()
+                        .all(|it| it.capture == "slides" || is_in_doubt(it))
                 }
                 None if MIDDLE_SCREENS.contains(&capture.as_str()) => {
                     !shown.is_empty() || willing.is_empty() || !all_are_willing

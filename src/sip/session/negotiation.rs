@@ -41,6 +41,11 @@ impl Session {
             && self.retry_at.is_none_or(|at| at <= now)
     }
 
+    /// Whether the peer may not yet have our 200 to its INVITE.
+    pub(crate) fn awaits_ack(&self) -> bool {
+        self.unacknowledged.is_some()
+    }
+
     /// Makes an offer: in the response if the peer's INVITE had none, in UPDATE in an early
     /// dialog, and otherwise in INVITE. One that is out of turn fails with 491, unsent.
     pub(crate) fn offer(&mut self, sdp: impl Into<String>, now: Instant) {
