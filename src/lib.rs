@@ -19,6 +19,7 @@ mod call;
 mod cluster;
 mod conference;
 mod config;
+mod crowd;
 mod datachannel;
 mod endpoint;
 mod focus;

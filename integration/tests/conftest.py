@@ -1,19 +1,28 @@
 """Each test has a focus of its own, with one conference that its callers dial."""
 
 import logging
+import re
+import resource
 from contextlib import AsyncExitStack, closing
+from pathlib import Path
 
 import pytest
 
 from peer import faults
 from peer.dns import NameServer
 from peer.lab import Lab
+from peer.network import IPV4
 from peer.programs.focus import Focus
 from peer.programs.kamailio import kamailio
 from peer.supervisor import Supervisor
 
 # What the peers sent and received is shown when a test fails.
 logging.getLogger("peer").setLevel(logging.INFO)
+
+HEADROOM = 192 << 20
+"""The bytes that a focus may allocate once it has started. With more, it dies."""
+SECONDS = 20
+"""Of processor time, which a loaded machine does not stretch."""
 
 
 @pytest.fixture
@@ -67,6 +76,25 @@ async def serve(names, tmp_path):
     with faults.collected():
         async with AsyncExitStack() as stack:
             yield start
+
+
+@pytest.fixture
+def capped(serve):
+    """Starts a focus with these limits, which trusts only IPV4, under caps on memory and time."""
+
+    async def start(limits="", headroom=HEADROOM, **settings):
+        focus, lab = await serve(f"[limits]\n{limits}", trusted=IPV4, **settings)
+        pid = focus.process.pid
+        data = int(re.search(r"VmData:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) << 10
+        resource.prlimit(pid, resource.RLIMIT_DATA, (data + headroom,) * 2)
+        resource.prlimit(pid, resource.RLIMIT_CPU, (SECONDS,) * 2)
+        started.append(focus)
+        return focus, lab
+
+    started = []
+    yield start
+    for focus in started:
+        focus.process.require_running()
 
 
 @pytest.fixture

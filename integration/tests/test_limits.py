@@ -1,47 +1,23 @@
 """Past a limit comes a refusal that names it, and everyone else is served (docs/limits.md)."""
 
 import asyncio
-import re
 import resource
 import socket
 from asyncio import get_running_loop as running
 from contextlib import ExitStack, suppress
-from pathlib import Path
 
 import pytest
 
-from peer.clue.layout import ONE_CAMERA
 from peer.network import IPV4, bind, free_address
 from peer.programs.focus import CONFERENCES
 from peer.roster import subscribe
+from peer.sip.dialog import SDP
+from peer.sip.refer import LIST_HEADERS, multipart, recipient_list
 from peer.sip.refusal import assert_refusal
 from peer.sip.tls import Authority
 from peer.waiting import PATIENCE, eventually, retry
 
 OUTSIDE, ELSEWHERE = "127.0.0.66", "127.0.0.67"
-HEADROOM = 192 << 20
-"""The bytes that a focus may allocate once it has started. With more, it dies."""
-SECONDS = 20
-"""Of processor time, which a loaded machine does not stretch."""
-
-
-@pytest.fixture
-def capped(serve):
-    """Starts a focus with these limits, which trusts only IPV4, under caps on memory and time."""
-
-    async def start(limits="", **settings):
-        focus, lab = await serve(f"[limits]\n{limits}", trusted=IPV4, **settings)
-        pid = focus.process.pid
-        data = int(re.search(r"VmData:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) << 10
-        resource.prlimit(pid, resource.RLIMIT_DATA, (data + HEADROOM,) * 2)
-        resource.prlimit(pid, resource.RLIMIT_CPU, (SECONDS,) * 2)
-        started.append(focus)
-        return focus, lab
-
-    started = []
-    yield start
-    for focus in started:
-        focus.process.require_running()
 
 
 @pytest.fixture
@@ -220,7 +196,7 @@ async def test_tcp_peers_that_stall_or_never_read_hold_up_no_call(capped, connec
     await other.loudspeaker.hears(one.voice)
 
 
-async def test_slow_http_clients_give_way_and_a_known_one_stays(capped, connect):
+async def test_slow_http_clients_give_way_to_other_hosts_and_to_known_ones(capped, connect):
     focus, _ = await capped("http_connections = 8")
     head = f"HTTP/1.1\r\nHost: {focus.http}\r\n"
     events = await connect(focus.http, IPV4, f"GET /api/v1/events {head}\r\n".encode())
@@ -230,12 +206,42 @@ async def test_slow_http_clients_give_way_and_a_known_one_stays(capped, connect)
         f"GET {CONFERENCES} {head}",
         f"POST {CONFERENCES} {head}Content-Type: application/json\r\nContent-Length: 9\r\n\r\n{{",
     ]
+    modest = await connect(focus.http, ELSEWHERE, f"GET /healthz {head}".encode())
     slow = [await connect(focus.http, OUTSIDE, text.encode()) for text in beginnings * 10]
 
     await focus.create("another")
     assert [await read(sock) for sock in slow[:20]] == [b""] * 20
+    await running().sock_sendall(modest, b"\r\n")
+    assert (await read(modest)).startswith(b"HTTP/1.1 200")
     while b"another" not in (text := await read(events)):
         assert text
+
+
+async def test_an_event_stream_past_the_limit_waits_for_another_to_end(capped, connect):
+    focus, _ = await capped()
+    request = f"GET /api/v1/events HTTP/1.1\r\nHost: {focus.http}\r\n\r\n".encode()
+    streams = [await connect(focus.http, IPV4, request) for _ in range(256)]
+    assert {(await read(sock))[:12] for sock in streams} == {b"HTTP/1.1 200"}
+
+    response = await focus.request("GET", "/api/v1/events")
+    assert (response.status, "256 event streams" in response.json["detail"]) == (503, True)
+    streams[0].close()
+
+    async def recovers():
+        assert (await read(await connect(focus.http, IPV4, request))).startswith(b"HTTP/1.1 200")
+
+    await retry(recovers)
+
+
+async def test_a_dialog_has_a_limit_of_refers_and_its_call_goes_on(capped):
+    _, lab = await capped()
+    phone, silent = await lab.phone("Desk").join(), lab.phone("Silent")
+    for number in range(65):
+        headers = [("Refer-To", f"<sip:{number}@{silent.dialog.agent.address}>")]
+        response = await phone.dialog.send("REFER", headers).final()
+        assert (response.status == 202) == (number < 64)
+    assert_refusal(response, 403, "64 REFERs and subscriptions")
+    await phone.invite()
 
 
 async def test_oversized_requests_are_refused_by_name(capped, connect):
@@ -247,29 +253,31 @@ async def test_oversized_requests_are_refused_by_name(capped, connect):
     ):
         phone = lab.phone("Large", protocol="TCP", headers=headers)
         assert_refusal(await phone.refusal(), status, cause)
+    named = lab.phone("Named", protocol="TCP")
+    named.dialog.call_id = "x" * 1025
+    assert_refusal(await named.refusal(), 400, "Call-ID is longer than 1024")
+    listed = recipient_list([f"sip:{number}@guests.test" for number in range(101)])
+    for parts, cause in (
+        ([(LIST_HEADERS, listed)], "100 recipients"),
+        ([([("Content-Type", "text/plain")], b"x")] * 16, "16 parts"),
+    ):
+        host = lab.phone("Host", focus.uri("mmtel"), protocol="TCP")
+        headers, body = multipart(([SDP], bytes(host.offer())), *parts)
+        assert_refusal(await host.dialog.send("INVITE", headers, body).final(), 413, cause)
     many = lab.phone("Many", protocol="TCP")
     offer = bytes(many.offer()) + b"m=audio 9 RTP/AVP 0\r\n" * 2000
     assert_refusal(await many.dialog.send("INVITE", [], offer).final(), 488, "limit is 64")
 
     response = await focus.request("POST", CONFERENCES, {"name": "x" * 70_000})
     assert (response.status, "65536 bytes" in response.json["detail"]) == (413, True)
+    for body, cause in (
+        ({"name": "x" * 257}, "256 characters"),
+        ({"policy": {"moderators": ["sip:a@a.test"] * 101}}, "100 entries"),
+    ):
+        response = await focus.request("POST", CONFERENCES, body)
+        assert (response.status, cause in response.json["detail"]) == (422, True), response
     long_head = await connect(focus.http, IPV4, b"GET /healthz HTTP/1.1\r\nX: " + b"y" * 65_510)
     assert (await read(long_head)).startswith(b"HTTP/1.1 431")
-
-
-async def test_clue_documents_past_a_limit_are_300_and_the_channel_goes_on(capped):
-    focus, lab = await capped()
-    room = await lab.room("Oslo", is_live=False).join()
-    foreign = '<x xmlns="urn:test"{}>{}</x>'
-    for extension, cause in (
-        (foreign.format("", "<x>" * 5000 + "</x>" * 5000), "32 deep"),
-        (foreign.format("".join(f' a{number}=""' for number in range(5000)), ""), "64 attributes"),
-    ):
-        text = room.clue.compose("advertisement", ONE_CAMERA.advertisement() + extension)
-        ack = await room.clue.ask(text, "ack")
-        assert (ack.code, cause in ack["reasonString"]) == (300, True), ack
-    await room.advertise(ONE_CAMERA)
-    await focus.has_roster("meeting", {"Oslo": "active"})
 
 
 @pytest.mark.parametrize("focus", [4], indirect=True)

@@ -3,10 +3,12 @@
 import asyncio
 import signal
 import time
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 
 import pytest
 
+from peer.control.mixer import element
+from peer.control.server import ApplicationServer
 from peer.events import following
 from peer.nodes import converse, two_nodes
 from peer.programs.focus import BINARY, CONFERENCES, Focus
@@ -140,6 +142,42 @@ async def test_calls_do_without_the_database_and_all_recovers_with_it(tmp_path, 
         await b.create("after")
         assert {made, "after", "idle", "meeting"} <= set(await a.conferences())
         assert all(caller.is_connected for pair in pairs for caller in pair)
+
+
+async def test_calls_do_not_wait_for_a_database_that_has_only_just_gone(tmp_path):
+    async with two_nodes(tmp_path) as nodes:
+        a, b, lab = nodes.a, nodes.b, nodes.lab
+        await a.create("idle")
+        await nodes.owned("idle", None)
+        users = ("idle", "conf=new")
+        pairs = [[lab.phone("First", node.uri(user)) for node in (a, b)] for user in users]
+
+        with nodes.database.frozen():
+            waiting = asyncio.create_task(a.request("POST", CONFERENCES, {}))
+            await asyncio.gather(*(phone.join() for pair in pairs for phone in pair))
+            assert not waiting.done(), "the calls took as long as the database's time-out"
+            assert (await waiting).status == 503
+            await asyncio.gather(*(converse(*pair) for pair in pairs))
+
+
+@pytest.mark.parametrize("kind", [None, "stopped", "frozen"])
+async def test_of_two_servers_that_create_a_conference_at_two_nodes_one_gets_it(tmp_path, kind):
+    async def create(server, name):
+        """The second request follows the first without a pause, and must not overtake it."""
+        tags = ("createconference", "audit")
+        asked = (server.ask(element(tag, conferenceid=name)) for tag in tags)
+        return [response.get("status") for response in await asyncio.gather(*asked)]
+
+    async with two_nodes(tmp_path) as nodes:
+        lab, both = nodes.lab, (nodes.a, nodes.b)
+        servers = [lab.caller(ApplicationServer, "Server", it.uri("mediactrl")) for it in both]
+        await asyncio.gather(*(server.open() for server in servers))
+
+        async with outage(nodes.database, kind) if kind else nullcontext():
+            for name in ("one", "two", "three"):
+                statuses = await asyncio.gather(*(create(server, name) for server in servers))
+                assert sorted(statuses) == [["200", "200"], ["405", "406"]]
+            await converse(*[await lab.phone("Caller", it.uri("three")).join() for it in both])
 
 
 async def test_a_write_that_waits_for_a_lock_is_ended_in_the_database_too(unstarted):

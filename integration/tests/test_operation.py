@@ -8,6 +8,9 @@ from contextlib import closing
 
 import pytest
 
+from peer.media.codecs import H264
+from peer.media.security import Security
+from peer.media.srtp import CM_80
 from peer.programs.focus import CONFERENCES
 from peer.waiting import eventually, retry
 
@@ -85,6 +88,30 @@ async def test_json_logs_name_the_conference_and_the_call(serve):
         conference, call = line["spans"]
         name, caller = ("nowhere", stray) if "refused" in line["message"] else ("meeting", room)
         assert (conference["id"], call["call_id"]) == (name, caller.dialog.call_id)
+
+
+@pytest.mark.parametrize("level", ["warn", "debug"])
+async def test_json_logs_of_the_media_threads_name_the_call_at_any_level(unstarted, level):
+    focus, lab = unstarted
+    focus.settings["log_format"] = "json"
+    async with focus.running(environment={"RUST_LOG": f"clue_focus={level}"}):
+        await focus.create("meeting")
+        room = await lab.room("Oslo").join()
+        await room.watch(room.advertisement.grid)
+        huge = await lab.phone("Huge", video=H264, size=(2048, 1152)).join()
+        expected = {"a camera stays dark": huge}
+        if level == "debug":
+            impostor = lab.phone("Impostor", security=Security("dtls", (CM_80,), mux=True))
+            impostor.basic["audio"].protection.fingerprint = "sha-256 " + ":".join(["5A"] * 32)
+            await impostor.join()
+            await eventually(lambda: not impostor.is_connected)
+            expected |= {"cannot decode": huge, "a DTLS-SRTP handshake failed": impostor}
+        await eventually(lambda: all(text in focus.process.log for text in expected))
+
+    lines = list(map(json.loads, focus.process.log.splitlines()))
+    for text, caller in expected.items():
+        conference, call = next(line["spans"] for line in lines if text in line["message"])
+        assert (conference["id"], call["call_id"]) == ("meeting", caller.dialog.call_id)
 
 
 async def test_a_stall_is_counted_in_late_ticks(focus, lab):

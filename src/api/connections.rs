@@ -1,6 +1,5 @@
 //! HTTP connections, each in a task of its own, so that a slow or silent client holds up nobody.
 
-use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -14,9 +13,9 @@ use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinHandle;
 use tracing::debug;
 
+use crate::crowd::{Crowd, Member};
 use crate::sip::Acceptor;
 use crate::tcp::{self, Stream};
 
@@ -25,12 +24,6 @@ const HEAD_TIMEOUT: Duration = Duration::from_secs(30);
 /// The most that is read ahead, and so the size of a head.
 const MAX_HEAD_SIZE: usize = 64 * 1024;
 
-struct Connection {
-    task: JoinHandle<()>,
-    /// The API has served it, so it is no stranger's.
-    is_known: Arc<AtomicBool>,
-}
-
 /// At the limit a connection is closed, and not the new one refused: silent clients could
 /// otherwise keep out the health checks.
 pub(super) async fn serve(
@@ -38,23 +31,23 @@ pub(super) async fn serve(
     router: Router,
     limit: usize,
 ) {
-    let mut open = VecDeque::<Connection>::new();
+    let mut open = Crowd::new(limit);
     loop {
         let stream = tcp::accept(&listener, |_| true).await;
-        open.retain(|it| !it.task.is_finished());
-        if open.len() >= limit {
-            let is_stranger = |it: &Connection| !it.is_known.load(Ordering::Relaxed);
-            let oldest = open.iter().position(is_stranger).unwrap_or(0);
-            if let Some(connection) = open.remove(oldest) {
-                debug!("closing an HTTP connection: the limit of {limit} is reached");
-                connection.task.abort();
-            }
-        }
+        let Ok(address) = stream.peer_addr().map(|peer| peer.ip()) else {
+            continue;
+        };
         let is_known = Arc::new(AtomicBool::new(false));
         let served = converse(stream, tls.clone(), router.clone(), is_known.clone());
         let served = served.unwrap_or_else(|error| debug!(%error, "an HTTP connection failed"));
-        let task = tokio::spawn(served);
-        open.push_back(Connection { task, is_known });
+        let task = tokio::spawn(served).abort_handle();
+        if let Some(peer) = open.admit(Member {
+            address,
+            task,
+            is_known,
+        }) {
+            debug!(%peer, "closing an HTTP connection: the limit of {limit} is reached");
+        }
     }
 }
 

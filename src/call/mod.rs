@@ -30,6 +30,8 @@ mod vigil;
 
 use std::time::Duration;
 
+#[cfg(any(test, fuzzing))]
+pub(crate) use carrier::take_frame;
 pub(crate) use dossier::Dossier;
 pub(crate) use driver::{Driver, sleep_until};
 pub(crate) use equipment::Equipment;

@@ -7,6 +7,7 @@ mod one_line;
 mod serve;
 mod signals;
 
+use std::backtrace::Backtrace;
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 use std::time::Duration;
@@ -86,11 +87,13 @@ fn on_network(
             .with_ansi(std::io::stderr().is_terminal())
             .fmt_fields(OneLine)
             .init(),
-        LogFormat::Json => logs
-            .json()
-            .flatten_event(true)
-            .with_current_span(false)
-            .init(),
+        LogFormat::Json => {
+            let logs = logs.json().flatten_event(true);
+            logs.with_current_span(false).init();
+            std::panic::set_hook(Box::new(|panic| {
+                tracing::error!(backtrace = %Backtrace::capture(), "{panic}");
+            }));
+        }
     }
 
     // A room takes some forty sockets, and the usual soft limit is 1024.

@@ -1,6 +1,6 @@
 //! Keeps this node's row alive, and removes the rows of the dead. One renewal covers all its leases.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
@@ -12,19 +12,16 @@ use crate::store::{Store, StoreError};
 pub(crate) const BEAT: Duration = Duration::from_secs(1);
 /// A node that has not renewed for this long is dead.
 const TERM: Duration = Duration::from_secs(10);
-/// In this time after an outage, every node has put its conferences on record again.
-const RECOVERY: Duration = Duration::from_secs(5);
 /// How long a node that stops waits for the database.
 const LEAVE_LIMIT: Duration = Duration::from_secs(1);
 
-/// How the renewals have fared.
+/// How the last renewal has fared.
 #[derive(Clone, Copy)]
 pub(super) enum Contact {
-    Unbroken,
+    Kept,
     Lost,
     /// Another node has taken our name.
     Usurped,
-    Regained(Instant),
 }
 
 impl Cluster {
@@ -56,17 +53,12 @@ impl Cluster {
         matches!(*self.contact.borrow(), Contact::Lost | Contact::Usurped)
     }
 
-    /// Whether conferences that began in an outage may still lack their leases.
-    pub fn is_recovering(&self) -> bool {
-        matches!(*self.contact.borrow(), Contact::Regained(at) if at.elapsed() < RECOVERY)
-    }
-
     /// The error says why this node is not on record.
     pub fn check(&self) -> Result<(), StoreError> {
         match *self.contact.borrow() {
             Contact::Lost => Err(StoreError::Lapsed),
             Contact::Usurped => Err(StoreError::NameTaken(self.name().to_owned())),
-            Contact::Unbroken | Contact::Regained(_) => Ok(()),
+            Contact::Kept => Ok(()),
         }
     }
 
@@ -85,7 +77,7 @@ impl Cluster {
 
     fn note(&self, beat: Result<(), StoreError>) {
         let contact = match &beat {
-            Ok(()) if self.is_cut_off() => Contact::Regained(Instant::now()),
+            Ok(()) if self.is_cut_off() => Contact::Kept,
             Ok(()) => return,
             Err(StoreError::NameTaken(_)) => Contact::Usurped,
             Err(_) => Contact::Lost,

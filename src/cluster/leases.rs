@@ -1,11 +1,9 @@
 //! Which node serves a conference: what this one holds, and what the database has on record.
 //!
-//! A conference is held before it is on record while the database is away.
+//! A conference is held before it is on record while the database is slow or away.
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
-
-use ring::digest::{SHA256, digest};
 
 use super::{Cluster, Peer};
 use crate::store::StoreError;
@@ -91,15 +89,9 @@ impl Cluster {
         Ok(())
     }
 
-    /// The other node that serves a conference without an owner while the database is away. Nodes
-    /// that know of each other agree on it without a word (rendezvous hashing).
-    pub fn stand_in(&self, conference: &str) -> Option<Peer> {
-        let weight = |node: &str| {
-            let hash = digest(&SHA256, format!("{node} {conference}").as_bytes());
-            hash.as_ref().to_vec()
-        };
-        let heaviest = (self.peers().into_iter()).max_by_key(|peer| weight(peer.name()));
-        heaviest.filter(|peer| weight(peer.name()) > weight(self.name()))
+    pub(super) fn note_owner(&self, conference: &str, owner: String) {
+        self.leases
+            .send_modify(|leases| drop(leases.insert(conference.to_owned(), owner)));
     }
 
     async fn learn(&self, conference: &str, owner: String) -> Result<Option<Peer>, StoreError> {
@@ -107,8 +99,7 @@ impl Cluster {
             self.look().await?;
         }
         let peer = self.peer(&owner);
-        self.leases
-            .send_modify(|leases| drop(leases.insert(conference.to_owned(), owner)));
+        self.note_owner(conference, owner);
         Ok(peer)
     }
 }

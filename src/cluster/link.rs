@@ -3,9 +3,8 @@
 //! Each run of a node makes a certificate and a secret, and writes them in its row. So a node that
 //! calls knows whom it has reached, and the one that is called lets in only readers of the database.
 
-use std::collections::{HashMap, VecDeque};
 use std::io;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,7 +14,7 @@ use socket2::{SockRef, TcpKeepalive};
 use subtle::ConstantTimeEq;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::task::{AbortHandle, JoinSet};
+use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tokio_rustls::rustls::pki_types::{PrivateKeyDer, ServerName};
 use tokio_rustls::rustls::{ClientConfig, RootCertStore, ServerConfig};
@@ -23,6 +22,7 @@ use tokio_rustls::{TlsAcceptor, TlsConnector};
 use tracing::debug;
 
 use super::Peer;
+use crate::crowd::{Crowd, Member};
 use crate::store::StoredNode;
 use crate::{tcp, tls};
 
@@ -30,7 +30,6 @@ use crate::{tcp, tls};
 const SERVER_NAME: &str = "node.invalid";
 const SECRET_LENGTH: usize = 64;
 const MAX_LINE: usize = 1 << 20;
-/// Past this, the host that has most loses its oldest, so that no host can keep out another.
 pub(super) const MAX_HANDSHAKES: usize = 256;
 /// For a connection with its handshake, and for a line to be written.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -122,8 +121,7 @@ pub(crate) struct Door {
     acceptor: TlsAcceptor,
     secret: Arc<str>,
     handshakes: JoinSet<io::Result<Link>>,
-    /// Those that may be under way, oldest first.
-    by_host: HashMap<IpAddr, VecDeque<AbortHandle>>,
+    under_way: Crowd,
 }
 
 impl Door {
@@ -147,7 +145,7 @@ impl Door {
             acceptor: Arc::new(config).into(),
             secret: node.secret.as_str().into(),
             handshakes: JoinSet::new(),
-            by_host: HashMap::new(),
+            under_way: Crowd::new(MAX_HANDSHAKES),
         };
         Ok((door, node))
     }
@@ -170,17 +168,13 @@ impl Door {
         let Ok(peer) = stream.peer_addr() else {
             return;
         };
-        self.by_host.retain(|_, tasks| {
-            tasks.retain(|task| !task.is_finished());
-            !tasks.is_empty()
-        });
-        if self.by_host.values().map(VecDeque::len).sum::<usize>() >= MAX_HANDSHAKES {
-            let most = self.by_host.values_mut().max_by_key(|tasks| tasks.len());
-            most.and_then(VecDeque::pop_front).inspect(|it| it.abort());
-        }
         let admitted = admit(stream, self.acceptor.clone(), self.secret.clone());
         let task = (self.handshakes).spawn(async { timeout(PATIENCE, admitted).await? });
-        self.by_host.entry(peer.ip()).or_default().push_back(task);
+        self.under_way.admit(Member {
+            address: peer.ip(),
+            task,
+            is_known: Arc::default(),
+        });
     }
 }
 

@@ -1,6 +1,7 @@
 //! The nodes that share a database: who they are, which of them owns which conference, and the
 //! links between them. Nothing here knows what a conference does.
 
+mod bids;
 mod heartbeat;
 mod leases;
 mod link;
@@ -18,6 +19,7 @@ use tokio::sync::watch;
 use tracing::info;
 
 use crate::store::{Store, StoreError, StoredNode};
+pub(crate) use bids::Stance;
 pub(crate) use heartbeat::BEAT;
 use heartbeat::Contact;
 pub(crate) use link::{Door, Link};
@@ -43,6 +45,8 @@ pub(crate) struct Cluster {
     leases: watch::Sender<HashMap<String, String>>,
     /// The conferences that this node serves, and when each was last asked for.
     held: DashMap<String, Instant>,
+    /// Those that it wants, and whether it tells other nodes so or stands back.
+    bids: watch::Sender<HashMap<String, bool>>,
 }
 
 impl Cluster {
@@ -60,10 +64,11 @@ impl Cluster {
         let cluster = Cluster {
             me,
             store,
-            contact: watch::Sender::new(Contact::Unbroken),
+            contact: watch::Sender::new(Contact::Kept),
             peers: watch::Sender::default(),
             leases: watch::Sender::default(),
             held: DashMap::new(),
+            bids: watch::Sender::default(),
         };
         cluster.beat(&cluster.store).await?;
         let StoredNode { name, address, .. } = &cluster.me;

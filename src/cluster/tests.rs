@@ -1,7 +1,15 @@
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::future::pending;
 use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+use tokio::time::sleep;
 
 use super::link::MAX_HANDSHAKES;
-use super::{Cluster, Door, Peer};
+use super::{Cluster, Door, Peer, Stance};
 use crate::store::{Database, StoreError, StoredNode};
 use crate::tcp;
 
@@ -72,28 +80,72 @@ async fn a_message_past_the_limit_ends_its_link() {
     assert!(echo(node, &"x".repeat(1 << 19)).await.is_ok());
 }
 
-#[tokio::test]
-async fn nodes_agree_on_a_stand_in_and_each_has_a_share() {
-    let Some(database) = Database::postgres().await else {
-        return;
-    };
-    let mut nodes = Vec::new();
-    for port in 5060..5063 {
-        nodes.push(join(&database, port).await);
-    }
+async fn three_nodes(database: &Database) -> [Cluster; 3] {
+    let nodes = [
+        join(database, 5060).await,
+        join(database, 5061).await,
+        join(database, 5062).await,
+    ];
     for node in &nodes {
         node.look().await.unwrap();
     }
-    let mut chosen = std::collections::BTreeSet::new();
-    for conference in (0..30).map(|number| number.to_string()) {
-        let choice = |node: &Cluster| {
-            let peer = node.stand_in(&conference);
-            peer.as_ref().map_or(node.name(), Peer::name).to_owned()
+    nodes
+}
+
+#[tokio::test]
+async fn requests_that_want_a_conference_at_once_agree_on_one_node_without_the_database() {
+    let Some(database) = Database::postgres().await else {
+        return;
+    };
+    let nodes = &three_nodes(&database).await;
+    let random = &RefCell::new(StdRng::seed_from_u64(7));
+    let dally = || {
+        sleep(Duration::from_millis(
+            random.borrow_mut().random_range(0..8),
+        ))
+    };
+    let place = async |node: &Cluster, id: &str| {
+        let ask = async |peer: Peer| {
+            dally().await;
+            let asked = nodes.iter().find(|it| it.name() == peer.name());
+            let stance = asked.unwrap().stance(id);
+            dally().await;
+            Some(stance)
         };
-        assert!(nodes.iter().all(|node| choice(node) == choice(&nodes[0])));
-        chosen.insert(choice(&nodes[0]));
-    }
-    assert_eq!(chosen.len(), nodes.len());
+        dally().await;
+        match node.bid(id, ask).await {
+            Ok(_bid) => {
+                dally().await;
+                node.hold(id);
+                node.name().to_owned()
+            }
+            Err(holder) => holder.name().to_owned(),
+        }
+    };
+    let contest = async |id: String| {
+        let requests = nodes.iter().chain(nodes).map(|node| place(node, &id));
+        let owners = BTreeSet::from_iter(join_all(requests).await);
+        let holders = nodes.iter().filter(|node| node.holds(&id));
+        let holders: Vec<_> = holders.map(|node| node.name().to_owned()).collect();
+        assert_eq!((holders.len(), Vec::from_iter(owners)), (1, holders));
+    };
+    join_all((0..200).map(|number| contest(number.to_string()))).await;
+    assert!(nodes.iter().all(|node| node.bids.borrow().is_empty()));
+}
+
+#[tokio::test]
+async fn a_silent_node_stays_the_known_owner_and_one_that_denies_it_does_not() {
+    let Some(database) = Database::postgres().await else {
+        return;
+    };
+    let [node, other, _] = &three_nodes(&database).await;
+    other.claim("standup").await.unwrap();
+    node.look().await.unwrap();
+    assert!(node.bid("standup", |_| pending()).await.is_ok());
+    assert_eq!(node.known_owner("standup").unwrap().name(), other.name());
+    let deny = async |_| Some(Stance::Indifferent);
+    assert!(node.bid("standup", deny).await.is_ok());
+    assert!(node.known_owner("standup").is_none());
 }
 
 #[tokio::test]

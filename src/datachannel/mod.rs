@@ -7,6 +7,8 @@
 mod dtls;
 mod error;
 mod fingerprint;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod identity;
 mod sctp;
 #[cfg(test)]
@@ -23,8 +25,6 @@ pub(crate) use self::error::{CloseReason, SendError, SetupError};
 pub(crate) use self::fingerprint::{Fingerprint, vouch_for};
 pub(crate) use self::identity::Identity;
 use self::sctp::Sctp;
-#[cfg(any(test, fuzzing))]
-pub(crate) use self::sctp::fuzz;
 
 /// The largest message that we take: our `a=max-message-size`, and our SCTP receive window.
 pub(crate) const MAX_RECEIVE_SIZE: usize = 256 * 1024;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use tracing::{field, info, info_span};
+use tracing::{error_span, field, info};
 
 use super::meeting::{Command, Handle};
 use super::metrics::Outcome;
@@ -28,16 +28,15 @@ impl Focus {
             Some(errand) if !self.serves(&errand) && !request.is_handed_over() => {
                 tokio::spawn(self.clone().take_or_hand_over(request, errand));
             }
-            errand => self.take_here(request, errand),
+            _ => self.take_here(request),
         }
     }
 
-    /// `None` if it names no conference, so that any node can answer it.
+    /// `None` if it names no conference or the factory, so that any node can answer it.
     fn errand_of(&self, request: &Incoming) -> Option<Errand> {
         let user = request.user().filter(|_| !self.stopping.is_cancelled())?;
         let (id, is_named) = named_by(&user);
         let (conference, need) = match (request.method(), self.is_factory(&user)) {
-            (Method::Invite, true) => (self.draw_id(), Need::Inaugurate),
             (_, true) => return None,
             (Method::Invite, _) if is_named => (id.parse().ok()?, Need::Create),
             (Method::Options, _) => (id.parse().ok()?, Need::Look),
@@ -46,9 +45,9 @@ impl Focus {
         Some(Errand { conference, need })
     }
 
-    pub(super) fn take_here(self: &Arc<Self>, request: Incoming, errand: Option<Errand>) {
+    pub(super) fn take_here(self: &Arc<Self>, request: Incoming) {
         let user = request.user().unwrap_or_default();
-        match self.route(&request, &user, errand) {
+        match self.route(&request, &user) {
             Err(refusal) => self.refuse(request, &refusal),
             Ok(None) => {
                 request.answer_options(&Contact {
@@ -68,12 +67,7 @@ impl Focus {
 
     /// The conference that a request is for. `None` for an OPTIONS that asks about the server, or
     /// about a conference that an INVITE would create (RFC 3261 11.2).
-    fn route(
-        self: &Arc<Self>,
-        request: &Incoming,
-        user: &str,
-        errand: Option<Errand>,
-    ) -> Result<Option<Handle>, Refusal> {
+    fn route(self: &Arc<Self>, request: &Incoming, user: &str) -> Result<Option<Handle>, Refusal> {
         self.check_request(request)?;
         let (id, is_named) = named_by(user);
         let missing = match self.find(id) {
@@ -84,7 +78,10 @@ impl Focus {
         match request.method() {
             Method::Options if creates || user.is_empty() => Ok(None),
             Method::Invite if creates => {
-                let id = errand.map_or_else(|| id.parse(), |errand| Ok(errand.conference))?;
+                let id = match self.is_factory(user) {
+                    true => ConferenceId::random(),
+                    false => id.parse()?,
+                };
                 let record = ConferenceRecord {
                     ad_hoc: true,
                     ..self.blank_record(id)
@@ -120,8 +117,8 @@ impl Focus {
             let user = request.user().unwrap_or_default();
             let id: Option<ConferenceId> = named_by(&user).0.parse().ok();
             let name = id.as_ref().map(field::display);
-            let conference = info_span!(parent: None, "conference", id = name);
-            let call = info_span!(parent: &conference, "call", call_id = request.call_id());
+            let conference = error_span!(parent: None, "conference", id = name);
+            let call = error_span!(parent: &conference, "call", call_id = request.call_id());
             call.in_scope(|| info!(status, cause, "refused a call"));
             self.metrics.count_call(Outcome::Refused);
             self.records.add(Ending {

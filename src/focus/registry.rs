@@ -193,7 +193,7 @@ impl Focus {
         handle.ok_or_else(|| Refusal::NoConference(id.to_owned()))
     }
 
-    /// Begins an ad-hoc conference.
+    /// Begins an ad-hoc conference. Its ID is a random one, or has been placed on this node.
     pub(super) fn open(
         self: &Arc<Self>,
         record: ConferenceRecord,
@@ -202,9 +202,6 @@ impl Focus {
         self.check_opening(&record.id)?;
         let id = record.id.clone();
         if let Some(cluster) = self.cluster().filter(|it| !it.hold_on(id.as_str())) {
-            if cluster.known_owner(id.as_str()).is_some() {
-                return Err(Refusal::Exists(id));
-            }
             cluster.hold(id.as_str());
             self.stir_leases();
         }

@@ -6,6 +6,7 @@
 
 mod mutation;
 pub(crate) mod samples;
+mod streams;
 #[cfg(test)]
 mod tests;
 
@@ -34,7 +35,7 @@ pub struct Target {
 }
 
 /// Every target.
-pub const TARGETS: [Target; 9] = [
+pub const TARGETS: [Target; 11] = [
     sip::fuzz::TARGET,
     call::fuzz::TARGET,
     conference::fuzz::TARGET,
@@ -43,7 +44,9 @@ pub const TARGETS: [Target; 9] = [
     media::fuzz::RTP,
     media::fuzz::VIDEO,
     media::fuzz::AUDIO,
-    datachannel::fuzz::TARGET,
+    datachannel::fuzz::DTLS,
+    datachannel::fuzz::SCTP,
+    streams::TARGET,
 ];
 
 /// The bytes of an input.

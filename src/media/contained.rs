@@ -1,22 +1,32 @@
 //! Keeps a panic, above all that of a codec or another library, within its own stream.
 
+use tracing::{Span, error};
+
 use crate::panic::contain;
 
 /// A value that is given up at its first panic.
-pub(super) struct Contained<T>(Option<T>);
+pub(super) struct Contained<T> {
+    value: Option<T>,
+    /// That in which it was made, which says whose it is.
+    span: Span,
+}
 
 impl<T> Contained<T> {
     pub(super) fn new(value: T) -> Self {
-        Self(Some(value))
+        Self {
+            value: Some(value),
+            span: Span::current(),
+        }
     }
 
     /// Does `work` on the value. `None` if that panics, and ever after.
     pub(super) fn run<R>(&mut self, work: impl FnOnce(&mut T) -> R) -> Option<R> {
-        let value = self.0.as_mut()?;
+        let value = self.value.as_mut()?;
         let result = contain(|| work(value));
         if result.is_none() {
-            tracing::error!(codec = std::any::type_name::<T>(), "a panic ended a stream");
-            self.0 = None;
+            let codec = std::any::type_name::<T>();
+            (self.span).in_scope(|| error!(codec, "a panic ended a stream"));
+            self.value = None;
         }
         result
     }

@@ -180,7 +180,7 @@ impl Session {
         let plans = plans.iter().map(|(&id, plan)| (id, plan));
         let (video, audio) = plans.partition(|(_, it)| it.wire.send_format.codec.is_video());
         let recorder = RECORDER.recorder();
-        self.mixer.apply(&audio, &recorder);
+        self.mixer.apply(&audio, &self.lines, &recorder);
         (self.switchboard).apply(&video, &audio, &mut self.lines, &recorder, self.now);
     }
 

@@ -36,8 +36,11 @@ impl Monitor {
         self.0.span.set(span).ok();
     }
 
-    pub(super) fn in_span(&self, log: impl FnOnce()) {
-        self.0.span.get().unwrap_or(&Span::none()).in_scope(log);
+    pub(super) fn in_span<R>(&self, work: impl FnOnce() -> R) -> R {
+        match self.0.span.get() {
+            Some(span) => span.in_scope(work),
+            None => work(),
+        }
     }
 
     /// Whether RTP or RTCP has been accepted since this was last asked.

@@ -70,14 +70,18 @@ impl Router {
         }
     }
 
-    /// Does any work on the session. If that panics, the `suspect` is abandoned, and the other lines
-    /// go on with a new mixer and new switches.
+    /// Does any work on the session, in the span of the `suspect` or else of the session. If that
+    /// panics, the suspect is abandoned, and the other lines go on with a new mixer and new switches.
     pub(super) fn guard<R>(
         &mut self,
         suspect: Option<LineId>,
         work: impl FnOnce(&mut Self) -> R,
     ) -> Option<R> {
-        let result = contain(|| work(self));
+        let line = suspect.and_then(|id| self.lines.get(&id));
+        let result = match line.map(|line| line.monitor.clone()) {
+            Some(monitor) => monitor.in_span(|| contain(|| work(self))),
+            None => self.span.clone().in_scope(|| contain(|| work(self))),
+        };
         if result.is_none() {
             self.recover(suspect);
         }
@@ -91,7 +95,7 @@ impl Router {
         }
         self.mixer = Mixer::default();
         self.switchboard.clear();
-        contain(|| self.reconcile(Instant::now()));
+        (self.span.clone()).in_scope(|| contain(|| self.reconcile(Instant::now())));
     }
 
     #[cfg(test)]
@@ -129,7 +133,7 @@ impl Router {
             .filter(|(id, _)| self.lines.contains_key(id))
             .map(|(&id, plan)| (id, plan))
             .partition(|(_, plan)| plan.wire.send_format.codec.is_video());
-        self.mixer.apply(&audio, &self.recorder);
+        self.mixer.apply(&audio, &self.lines, &self.recorder);
         (self.switchboard).apply(&video, &audio, &mut self.lines, &self.recorder, now);
         let voices = self.lines.iter();
         let voices = voices.filter(|(id, line)| audio.contains_key(id) || !line.is_polled());

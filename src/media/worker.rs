@@ -236,7 +236,7 @@ impl Worker {
                 if self.sessions.is_empty() {
                     (self.next_tick, self.round) = (Instant::now(), None);
                 }
-                let stage = self.studio.stage(session);
+                let stage = self.studio.stage(session, span.clone());
                 let router = Router::new(
                     (events, span),
                     stage,

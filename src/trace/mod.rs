@@ -5,6 +5,8 @@
 
 mod archive;
 mod entry;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod pcap;
 mod record;
 mod secrets;

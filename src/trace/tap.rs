@@ -49,13 +49,8 @@ impl Trace {
         if !self.traces.is_on() {
             return stream;
         }
-        let [read, written] = [Direction::In, Direction::Out].map(|direction| Cutter {
-            trace: self.clone(),
-            dissector,
-            way: (direction, ends),
-            pending: BytesMut::new(),
-            to_skip: 0,
-        });
+        let [read, written] = [Direction::In, Direction::Out]
+            .map(|direction| Cutter::new(self.clone(), dissector, (direction, ends)));
         Box::new(Tap {
             stream,
             read,
@@ -65,7 +60,7 @@ impl Trace {
 }
 
 /// Finds the messages in one direction.
-struct Cutter {
+pub(super) struct Cutter {
     trace: Trace,
     dissector: &'static Dissector,
     way: (Direction, Ends),
@@ -76,7 +71,17 @@ struct Cutter {
 }
 
 impl Cutter {
-    fn take(&mut self, bytes: &[u8]) {
+    pub fn new(trace: Trace, dissector: &'static Dissector, way: (Direction, Ends)) -> Cutter {
+        Cutter {
+            trace,
+            dissector,
+            way,
+            pending: BytesMut::new(),
+            to_skip: 0,
+        }
+    }
+
+    pub fn take(&mut self, bytes: &[u8]) {
         self.pending.extend_from_slice(bytes);
         loop {
             let skipped = self.to_skip.min(self.pending.len());

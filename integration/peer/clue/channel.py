@@ -183,6 +183,10 @@ class Channel:
             self.sent.append(message)
             self._channel.send(message)
 
+    def ignore_message_size(self) -> None:
+        assert self._sctp, "the channel is not open"
+        self._sctp._remote_max_message_size = 0
+
     async def abort(self) -> None:
         """End SCTP and DTLS, without a word in SDP."""
         if self._sctp and self._dtls.state == "connected":

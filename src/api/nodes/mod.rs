@@ -65,6 +65,7 @@ async fn receive(mut link: Link, focus: Arc<Focus>, routes: Router) -> io::Resul
         }
         Some(Purpose::Dialog) => focus.take_over(link).await,
         Some(Purpose::Events(position)) => events::share(&focus, link, position).await,
+        Some(Purpose::Stance(id)) => link.send(&focus.cluster().map(|it| it.stance(&id))).await,
         None => Ok(()),
     }
 }

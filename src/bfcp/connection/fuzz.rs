@@ -9,12 +9,14 @@ use crate::bfcp::message::{Body, DISSECTOR, HEADER_SIZE, Header, Status, WORD};
 use crate::bfcp::samples::{self, CONFERENCE, USER};
 use crate::bfcp::{Client, FLOOR_ID, Message, Policy, Server, UserId, Version};
 use crate::fuzz::{Script, Target, Timed, WAIT, pause, pick, split, steps};
+use crate::trace::Dissector;
 
 pub(crate) const TARGET: Target = Target {
     name: "bfcp",
     run,
     seeds,
 };
+pub(crate) static TRACED: &Dissector = &DISSECTOR;
 
 /// What the operator of the server, or the user of the clients, does.
 const OPERATE: u8 = b'o';

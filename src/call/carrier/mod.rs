@@ -9,6 +9,8 @@ use std::net::{IpAddr, SocketAddr};
 use bytes::Bytes;
 use tokio::net::TcpListener;
 
+#[cfg(any(test, fuzzing))]
+pub(crate) use self::tcp::take_frame;
 use super::negotiation::{ChannelTerms, Protocol};
 use super::sockets::Sockets;
 use crate::datachannel::Role;

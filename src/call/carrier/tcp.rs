@@ -106,7 +106,7 @@ impl Tcp {
     }
 }
 
-fn take_frame(unread: &mut BytesMut) -> Option<Bytes> {
+pub(crate) fn take_frame(unread: &mut BytesMut) -> Option<Bytes> {
     let end = LENGTH_SIZE + usize::from(u16::from_be_bytes(*unread.first_chunk()?));
     (end <= unread.len()).then(|| unread.split_to(end).freeze().slice(LENGTH_SIZE..))
 }

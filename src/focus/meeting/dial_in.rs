@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use tracing::info_span;
+use tracing::error_span;
 
 use super::authority::is_same_person;
 use super::{Meeting, Member};
@@ -25,7 +25,7 @@ impl Meeting {
         };
 
         let party = self.next_party();
-        let span = info_span!(
+        let span = error_span!(
             "call",
             participant = party.0,
             call_id = invite.call_id(),

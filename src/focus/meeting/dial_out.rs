@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
-use tracing::{Span, field, info, info_span};
+use tracing::{Span, error_span, field, info};
 
 use super::services::Usage;
 use super::{Meeting, Member};
@@ -46,7 +46,7 @@ impl Meeting {
     ) -> PartyId {
         let party = self.next_party();
         let charging_vector = inviter.and_then(|inviter| inviter.charging_vector.clone());
-        let span = info_span!(
+        let span = error_span!(
             "call",
             participant = party.0,
             call_id = field::Empty,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tracing::info_span;
+use tracing::error_span;
 
 use super::{Departure, Meeting, Member};
 use crate::focus::{Guest, GuestId, Seating};
@@ -87,7 +87,7 @@ impl Meeting {
 
     fn admit_guest(&mut self, id: GuestId, guest: &Guest) -> PartyId {
         let party = self.next_party();
-        let span = info_span!("guest", participant = party.0);
+        let span = error_span!("guest", participant = party.0);
         let (mut member, _) =
             Member::new(guest.origin.clone(), span, self.model.opening_goal(party));
         member.guest = Some(id);

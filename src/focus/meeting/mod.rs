@@ -24,7 +24,7 @@ use std::time::Instant;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::{self, JoinSet};
 use tokio_util::sync::CancellationToken;
-use tracing::{Instrument, error, info, info_span};
+use tracing::{Instrument, Span, error, error_span, info};
 
 use super::nodes::Occupancy;
 use super::steering::Steering;
@@ -118,6 +118,11 @@ struct Queues {
     reports: mpsc::Receiver<(PartyId, Report)>,
 }
 
+/// Names a conference in the log. Like all our spans it has the highest level, which no filter hides.
+pub(super) fn span_of(id: &str) -> Span {
+    error_span!(parent: None, "conference", %id)
+}
+
 pub(super) fn spawn(
     focus: Arc<Focus>,
     record: ConferenceRecord,
@@ -125,7 +130,7 @@ pub(super) fn spawn(
 ) -> Handle {
     let (commands, command_queue) = mpsc::channel(QUEUE_LENGTH);
     let (reports, report_queue) = mpsc::channel(QUEUE_LENGTH);
-    let span = info_span!(parent: None, "conference", id = %record.id);
+    let span = span_of(record.id.as_str());
     let handle = Handle {
         record: watch::Sender::new(record.clone()),
         commands,
@@ -201,24 +206,33 @@ impl Meeting {
             let busy = !self.members.is_empty() || !self.departed.is_empty();
             let media_event = async { self.media.as_mut()?.events.recv().await };
             let directed = async { self.steering.as_mut()?.directions.changed().await.ok() };
+            // Watchers come, answer and go in great numbers, so that must not cost a decision.
+            let mut has_changed = true;
             tokio::select! {
                 () = self.handle.ending.cancelled() => break,
-                Some(command) = queues.commands.recv() => {
-                    // A request that follows new directions must meet them.
-                    self.follow_directions();
-                    self.obey(command);
-                }
+                Some(command) = queues.commands.recv() => match command {
+                    Command::Request(request) if request.method() != sip::Method::Invite => {
+                        self.take_request(*request);
+                        has_changed = false;
+                    }
+                    command => {
+                        // A request that follows new directions must meet them.
+                        self.follow_directions();
+                        self.obey(command);
+                    }
+                },
                 Some(()) = directed => self.follow_directions(),
                 Some((party, report)) = queues.reports.recv() => self.take_report(party, report),
                 Some(outcome) = self.calls.join_next_with_id() => self.take_outcome(outcome),
                 (dialog, event) = self.dialogs.next_event() => {
-                    // Every watcher answers each change, so an answer must not cost a decision.
-                    if let sip::ServiceEvent::Ready { usage, wants_full_state } = event {
-                        self.note_ready((dialog, usage), wants_full_state);
-                        self.notify_watcher((dialog, usage));
-                        continue;
+                    has_changed = matches!(event, sip::ServiceEvent::Refer { .. });
+                    match event {
+                        sip::ServiceEvent::Ready { usage, wants_full_state } => {
+                            self.note_ready((dialog, usage), wants_full_state);
+                            self.notify_watcher((dialog, usage));
+                        }
+                        event => self.take_service_event(dialog, event),
                     }
-                    self.take_service_event(dialog, event);
                 }
                 Some(event) = media_event => self.take_media_event(event),
                 _ = clock.tick(), if busy => {
@@ -232,11 +246,15 @@ impl Meeting {
                     break;
                 };
                 self.take_report(party, report);
+                has_changed = true;
             }
             if self.is_over() && queues.commands.is_empty() {
                 break;
             }
-            self.publish();
+            match has_changed {
+                true => self.publish(),
+                false => self.tell_occupancy(),
+            }
         }
     }
 

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use futures_util::FutureExt;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
-use tracing::{Instrument, info, warn};
+use tracing::{Instrument, Span, error_span, info, warn};
 
 use super::{Meeting, QUEUE_LENGTH};
 use crate::focus::Refusal;
@@ -25,9 +26,9 @@ pub(super) type Usage = (DialogKey, UsageId);
 
 /// The dialogs that have no call.
 pub(super) struct Dialogs {
-    open: BTreeMap<DialogKey, (Origin, mpsc::Sender<ServiceCommand>)>,
+    open: BTreeMap<DialogKey, (Origin, mpsc::Sender<ServiceCommand>, Span)>,
     count: u64,
-    tasks: JoinSet<()>,
+    tasks: JoinSet<DialogKey>,
     events: mpsc::Receiver<(DialogKey, ServiceEvent)>,
     event_sender: mpsc::Sender<(DialogKey, ServiceEvent)>,
 }
@@ -49,9 +50,10 @@ impl Dialogs {
         loop {
             tokio::select! {
                 Some(event) = self.events.recv() => return event,
-                Some(_) = self.tasks.join_next() => {
-                    self.open.retain(|_, (_, commands)| !commands.is_closed());
-                }
+                Some(outcome) = self.tasks.join_next() => match outcome {
+                    Ok(key) => drop(self.open.remove(&key)),
+                    Err(_) => self.open.retain(|_, (_, commands, _)| !commands.is_closed()),
+                },
             }
         }
     }
@@ -75,35 +77,47 @@ impl Meeting {
         self.dialogs.count += 1;
         let key = DialogKey::Alone(self.dialogs.count);
         let (commands, queue) = mpsc::channel(COMMAND_QUEUE);
-        self.dialogs.open.insert(key, (request.origin(), commands));
+        let span = error_span!("dialog", call_id = request.call_id());
+        self.dialogs
+            .open
+            .insert(key, (request.origin(), commands, span.clone()));
         let service = request.into_service(self.contact());
         let events = self.dialogs.event_sender.clone();
-        self.dialogs
-            .tasks
-            .spawn(service.run(key, queue, events).in_current_span());
+        self.dialogs.tasks.spawn(
+            service
+                .run(key, queue, events)
+                .map(move |()| key)
+                .instrument(span),
+        );
     }
 
-    fn dialog(&self, key: DialogKey) -> Option<(&Origin, &mpsc::Sender<ServiceCommand>)> {
+    fn dialog(&self, key: DialogKey) -> Option<(&Origin, &mpsc::Sender<ServiceCommand>, &Span)> {
         match key {
             DialogKey::Call(party) => self
                 .members
                 .get(&party)
-                .map(|member| (&member.origin, &member.remote.services)),
-            DialogKey::Alone(_) => self.dialogs.open.get(&key).map(|(origin, to)| (origin, to)),
+                .map(|member| (&member.origin, &member.remote.services, &member.span)),
+            DialogKey::Alone(_) => self
+                .dialogs
+                .open
+                .get(&key)
+                .map(|(origin, to, span)| (origin, to, span)),
         }
     }
 
     pub(super) fn command(&self, key: DialogKey, command: ServiceCommand) {
-        let outcome = self
-            .dialog(key)
-            .map(|(_, commands)| commands.try_send(command));
-        if let Some(Err(mpsc::error::TrySendError::Full(_))) = outcome {
-            warn!(dialog = ?key, "a dialog has fallen behind, and misses a notification");
+        if let Some((_, commands, span)) = self.dialog(key)
+            && let Err(mpsc::error::TrySendError::Full(_)) = commands.try_send(command)
+        {
+            span.in_scope(|| warn!("a dialog has fallen behind, and misses a notification"));
         }
     }
 
     pub(super) fn take_service_event(&mut self, key: DialogKey, event: ServiceEvent) {
-        let origin = self.dialog(key).map(|(origin, _)| origin.clone());
+        let dialog = self.dialog(key);
+        let (origin, span) = dialog
+            .map(|(origin, _, span)| (origin.clone(), span.clone()))
+            .unzip();
         let (usage, outcome) = match (event, origin) {
             (ServiceEvent::Ended { usage }, _) => return drop(self.watchers.remove(&(key, usage))),
             (_, None) => return,
@@ -135,6 +149,7 @@ impl Meeting {
             Ok(()) => ServiceCommand::Accept(usage),
             Err(refusal) => {
                 let (status, cause) = (refusal.sip_status(), refusal.to_string());
+                let _entered = span.map(Span::entered);
                 info!(status, cause, "refused a REFER or SUBSCRIBE");
                 ServiceCommand::Refuse {
                     usage,

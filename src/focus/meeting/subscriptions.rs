@@ -27,6 +27,9 @@ impl Watcher {
 impl Meeting {
     pub(super) fn subscribe(&mut self, usage: Usage, origin: Origin) -> Result<(), Refusal> {
         self.check_subscribe(&origin)?;
+        if self.edition.is_none() {
+            self.edition = Some(self.roster(None));
+        }
         let (identity, subscriber) = (origin.identity, Subscriber::default());
         self.watchers.insert(
             usage,

@@ -6,12 +6,12 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 
+use super::visits::stance_of;
 use crate::cluster::{Cluster, Peer};
 use crate::focus::{Change, ConferenceId, Focus, Refusal};
-use crate::store::{self, StoreError};
 
-/// How long a request waits for the database when no other node can want its conference.
-const SHORT_PATIENCE: Duration = Duration::from_millis(500);
+/// How long a request waits for the database, if it can be served without.
+const PATIENCE: Duration = Duration::from_millis(500);
 
 /// What a request needs of its conference.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,8 +21,6 @@ pub(crate) enum Need {
     Use,
     /// It makes the conference if there is none.
     Create,
-    /// It makes a conference whose ID has just been drawn.
-    Inaugurate,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -32,13 +30,16 @@ pub(crate) struct Errand {
 }
 
 impl Focus {
-    /// A random ID, by which the other nodes find this one even while the database is away.
-    pub fn draw_id(&self) -> ConferenceId {
-        loop {
-            let id = ConferenceId::random();
-            if (self.cluster()).is_none_or(|cluster| cluster.stand_in(id.as_str()).is_none()) {
-                return id;
-            }
+    /// Makes this node the owner of a conference that is about to begin here, and nowhere else.
+    pub async fn reserve(self: &Arc<Self>, conference: ConferenceId) -> Result<(), Refusal> {
+        let Some(cluster) = self.cluster() else {
+            return Ok(());
+        };
+        let need = Need::Create;
+        let errand = Errand { conference, need };
+        match self.place(cluster, &errand).await? {
+            Some(_) => Err(Refusal::Exists(errand.conference)),
+            None => Ok(()),
         }
     }
 
@@ -61,29 +62,41 @@ impl Focus {
         if self.serves(errand) {
             return Ok(None);
         }
+        let ask = |peer| stance_of(peer, id);
+        if !self.can_do(errand) {
+            if let Some(holder) = cluster.holder(id, ask).await {
+                return Ok(Some(holder));
+            }
+            // Only the database can say whether there is such a conference.
+            cluster.check()?;
+            let turn = self.turns.take(id).await?;
+            self.reread(id).await?;
+            drop(turn);
+            if !self.can_do(errand) {
+                return Ok(cluster.owner(id).await?);
+            }
+        }
+        let bid = match self.would_own(errand) {
+            true => cluster.bid(id, ask).await.map(Some),
+            false => cluster.holder(id, ask).await.map_or(Ok(None), Err),
+        };
+        let bid = match bid {
+            Ok(_) if self.serves(errand) => return Ok(None),
+            Ok(bid) => bid,
+            Err(holder) => return Ok(Some(holder)),
+        };
         if !cluster.is_cut_off() {
-            let is_alone = cluster.peers().is_empty() && self.can_do(errand);
-            let patience = match is_alone || errand.need == Need::Inaugurate {
-                true => SHORT_PATIENCE,
-                false => store::PATIENCE,
-            };
-            match timeout(patience, self.place_by_record(cluster, errand)).await {
+            match timeout(PATIENCE, self.place_by_record(cluster, errand)).await {
                 Ok(Err(Refusal::Store(_))) | Err(_) => {}
                 Ok(placed) => return placed,
             }
         }
-        let stand_in = || cluster.stand_in(id).filter(|_| !cluster.is_on_record(id));
-        if let Some(peer) = cluster.known_owner(id).or_else(stand_in) {
-            return Ok(Some(peer));
-        }
-        if !self.can_do(errand) {
-            cluster.check()?;
-            return Err(StoreError::Silent.into());
-        }
-        if self.would_own(errand) {
+        let owner = cluster.known_owner(id);
+        if owner.is_none() && bid.is_some() {
             cluster.hold(id);
+            self.stir_leases();
         }
-        Ok(None)
+        Ok(owner)
     }
 
     async fn place_by_record(
@@ -97,9 +110,8 @@ impl Focus {
             return Ok(None);
         }
         self.reread(id).await?;
-        let stand_in = cluster.stand_in(id).filter(|_| cluster.is_recovering());
-        if stand_in.is_some() || !self.would_own(errand) {
-            return Ok(cluster.owner(id).await?.or(stand_in));
+        if !self.would_own(errand) {
+            return Ok(cluster.owner(id).await?);
         }
         let rival = cluster.claim(id).await?;
         if rival.is_none() {
@@ -109,8 +121,7 @@ impl Focus {
     }
 
     fn can_do(&self, errand: &Errand) -> bool {
-        matches!(errand.need, Need::Create | Need::Inaugurate)
-            || self.conferences.contains_key(&errand.conference)
+        errand.need == Need::Create || self.conferences.contains_key(&errand.conference)
     }
 
     fn would_own(&self, errand: &Errand) -> bool {

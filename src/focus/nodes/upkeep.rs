@@ -10,7 +10,7 @@ use tracing::{debug, warn};
 
 use super::Nodes;
 use crate::cluster::{BEAT, Cluster};
-use crate::focus::meeting::Handle;
+use crate::focus::meeting::{Handle, span_of};
 use crate::focus::{ConferenceRecord, Focus, Refusal};
 use crate::store;
 
@@ -91,7 +91,9 @@ impl Focus {
                         store::StoreError::Silent | store::StoreError::Query(_),
                     ),
                 ) => return Err(refusal),
-                Err(error) => warn!(id, %error, "cannot take up a stored conference"),
+                Err(error) => {
+                    span_of(&id).in_scope(|| warn!(%error, "cannot take up a stored conference"))
+                }
                 Ok(()) => {}
             }
         }
@@ -131,9 +133,10 @@ impl Focus {
                         cluster.let_go(id, true);
                         if self.vacate(id) {
                             let node = rival.name();
+                            let _entered = span_of(id).entered();
                             warn!(
-                                id,
-                                node, "another node owns the conference, so its calls here end"
+                                node,
+                                "another node owns the conference, so its calls here end"
                             );
                         }
                     }

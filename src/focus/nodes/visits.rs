@@ -12,7 +12,7 @@ use tokio::time::timeout;
 use tracing::debug;
 
 use super::Errand;
-use crate::cluster::{Link, Peer};
+use crate::cluster::{Link, Peer, Stance};
 use crate::focus::{Focus, Refusal};
 use crate::sip::{Incoming, Progress};
 use crate::store;
@@ -30,6 +30,8 @@ pub(crate) enum Purpose {
     Dialog,
     /// The node's own events, from a position on.
     Events(Option<String>),
+    /// The node's stance on a conference.
+    Stance(String),
 }
 
 /// What the node that is asked makes sure of first.
@@ -113,7 +115,7 @@ impl Focus {
         let mut unanswered = Some(self.calls.token());
         let mut link = match self.reach_owner(&errand, Purpose::Dialog).await {
             Ok(Some(link)) => link,
-            Ok(None) => return self.take_here(request, Some(errand)),
+            Ok(None) => return self.take_here(request),
             Err(refusal) => return self.refuse(request, &refusal),
         };
         let relay = async {
@@ -150,6 +152,13 @@ impl Focus {
             }
         }
     }
+}
+
+/// `None` if the node cannot be reached.
+pub(super) async fn stance_of(peer: Peer, conference: &str) -> Option<Stance> {
+    let purpose = Purpose::Stance(conference.to_owned());
+    let link = visit(&peer, &purpose, Subject::Nothing).await;
+    link.ok()??.receive().await.ok()
 }
 
 /// `None` if the node declines.

@@ -47,8 +47,14 @@ struct Output {
 }
 
 impl Mixer {
-    pub(crate) fn apply(&mut self, plans: &BTreeMap<LineId, &LinePlan>, recorder: &Recorder) {
-        self.apply_outputs(plans);
+    /// Each of the plans is for one of the lines.
+    pub(crate) fn apply(
+        &mut self,
+        plans: &BTreeMap<LineId, &LinePlan>,
+        lines: &Lines,
+        recorder: &Recorder,
+    ) {
+        self.apply_outputs(plans, lines);
         let mut mix_rates = BTreeSet::new();
         let mut direct_rates: BTreeMap<LineId, BTreeSet<Rate>> = BTreeMap::new();
         for output in self.outputs.values() {
@@ -78,7 +84,8 @@ impl Mixer {
                 continue;
             }
             let codec = plan.wire.send_format.codec;
-            let mut source = former.remove(&id).unwrap_or_else(|| Source::new(codec));
+            let new = || lines[&id].monitor.in_span(|| Source::new(codec));
+            let mut source = former.remove(&id).unwrap_or_else(new);
             source.apply(intake, rates, recorder);
             self.sources.insert(id, source);
         }
@@ -86,7 +93,7 @@ impl Mixer {
         (self.loudest).retain(|line, party| self.mixed.get(&line) == Some(&party));
     }
 
-    fn apply_outputs(&mut self, plans: &BTreeMap<LineId, &LinePlan>) {
+    fn apply_outputs(&mut self, plans: &BTreeMap<LineId, &LinePlan>, lines: &Lines) {
         let mut former = std::mem::take(&mut self.outputs);
         for (&id, line) in plans {
             let Some(plan) = line.output.clone() else {
@@ -103,7 +110,7 @@ impl Mixer {
                 None => Output {
                     plan,
                     party,
-                    transmitter: Transmitter::new(codec),
+                    transmitter: lines[&id].monitor.in_span(|| Transmitter::new(codec)),
                     hum: Hum::default(),
                     has_begun: false,
                 },

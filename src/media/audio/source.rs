@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use tracing::Span;
+
 use super::meter::{self, Excerpt};
 use super::resampler::Resampler;
 use super::stream::Stream;
@@ -16,6 +18,8 @@ use crate::media::report::Reading;
 const FLUSH_FRAMES: u32 = 2;
 
 pub(super) struct Source {
+    /// That of its call.
+    span: Span,
     /// It starts anew with the sender's SSRC, which `epoch` counts, or its codec.
     stream: Stream,
     epoch: Option<u32>,
@@ -33,6 +37,7 @@ impl Source {
     /// `codec` is the one that the peer is likely to send.
     pub(super) fn new(codec: Codec) -> Self {
         Self {
+            span: Span::current(),
             stream: Stream::new(codec),
             epoch: None,
             rates: BTreeSet::new(),
@@ -92,8 +97,8 @@ impl Source {
         self.resamplers.retain(|rate, _| is_wanted(rate));
         if self.silent_frames < FLUSH_FRAMES {
             for rate in Rate::ALL.into_iter().filter(|r| *r != own && is_wanted(r)) {
-                let resampler = self.resamplers.entry(rate);
-                (resampler.or_insert_with(|| Resampler::new(own, rate))).push(frame);
+                let new = || self.span.in_scope(|| Resampler::new(own, rate));
+                self.resamplers.entry(rate).or_insert_with(new).push(frame);
             }
         }
         if let Some(recording) = &self.recording {

@@ -1,6 +1,8 @@
 //! The payloads of one output: from a shared encoder while it hears the whole mix, and from one of
 //! its own while it hears anything else.
 
+use tracing::Span;
+
 use super::bus::Bus;
 use super::codec::{Coding, Encoder};
 use super::{amr, meter};
@@ -26,6 +28,8 @@ pub(super) struct Transmitter {
     own: Option<Encoder>,
     /// The frames in a row for which a shared encoder would have done.
     shareable_frames: u16,
+    /// That of its call.
+    span: Span,
 }
 
 impl Transmitter {
@@ -39,6 +43,7 @@ impl Transmitter {
             amr,
             own: None,
             shareable_frames: 0,
+            span: Span::current(),
         }
     }
 
@@ -82,7 +87,7 @@ impl Transmitter {
     fn part_from(&mut self, bus: Option<&mut Bus>) {
         let coding = self.coding();
         let fork = || bus.map_or_else(|| Encoder::new(coding), |bus| bus.fork(coding));
-        self.own.get_or_insert_with(fork);
+        self.own.get_or_insert_with(|| self.span.in_scope(fork));
         self.shareable_frames = 0;
     }
 

@@ -10,7 +10,11 @@ const MAX_MACROBLOCKS: u64 = 8704;
 
 /// After an error it waits for a key frame, and starts afresh with that.
 #[derive(Default)]
-pub(super) struct Decoder(Option<openh264::decoder::Decoder>);
+pub(super) struct Decoder {
+    running: Option<openh264::decoder::Decoder>,
+    /// The log has said that a picture is too large.
+    has_warned: bool,
+}
 
 impl Decoder {
     /// Lends the picture that comes out, if one does, to `take`.
@@ -19,7 +23,7 @@ impl Decoder {
         unit: &AccessUnit,
         take: impl FnOnce(&DecodedYUV<'_>),
     ) -> Result<(), Error> {
-        let mut decoder = match self.0.take() {
+        let mut decoder = match self.running.take() {
             Some(decoder) => decoder,
             None if unit.is_key => {
                 let config = DecoderConfig::new().flush_after_decode(Flush::NoFlush);
@@ -32,12 +36,15 @@ impl Decoder {
             .filter_map(h264::declared_macroblocks);
         if sizes.any(|macroblocks| macroblocks > MAX_MACROBLOCKS) {
             let limit = format!("the picture is not 4:2:0 within {MAX_MACROBLOCKS} macroblocks");
+            if !std::mem::replace(&mut self.has_warned, true) {
+                tracing::warn!("a camera stays dark in composed pictures: {limit}");
+            }
             return Err(Error::msg_string(limit));
         }
         if let Some(decoded) = decoder.decode(&unit.bytes)? {
             take(&decoded);
         }
-        self.0 = Some(decoder);
+        self.running = Some(decoder);
         Ok(())
     }
 }

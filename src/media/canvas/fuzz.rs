@@ -16,6 +16,7 @@ impl Stage {
     pub(in crate::media) fn vacant(metrics: Arc<Metrics>) -> Self {
         Self {
             session: SessionId(0),
+            span: tracing::Span::none(),
             jobs: Jobs(mpsc::channel().0),
             scene: Default::default(),
             metrics,

@@ -24,12 +24,14 @@ use std::thread::{self, JoinHandle};
 use std::time::Instant;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tracing::Span;
 
 pub(crate) use self::decoder::lacks_assembly;
 pub(crate) use self::still::Still;
 use self::studio::Studio;
 use super::latest::Latest;
 use super::metrics::Metrics;
+use super::monitor::Monitor;
 use super::plan::{Canvas, LineId, Tile};
 use super::report::PictureReport;
 use super::strain::Strain;
@@ -71,10 +73,10 @@ pub(super) struct EncodedFrame {
 /// The queue needs no limit of its own: a session has one scene in it at most, a source
 /// [`DECODE_BACKLOG`] pictures, and requests for key frames and stills are limited in rate.
 enum Job {
-    Set(SessionId, Latest<Scene>),
+    Set(SessionId, Span, Latest<Scene>),
     Decode(SessionId, LineId, AccessUnit, OwnedSemaphorePermit),
     KeyFrame(SessionId, CanvasId),
-    Still(SessionId, Sitting),
+    Still(SessionId, Span, Sitting),
     Stop,
 }
 
@@ -114,9 +116,10 @@ impl StudioThread {
         })
     }
 
-    pub(super) fn stage(&self, session: SessionId) -> Stage {
+    pub(super) fn stage(&self, session: SessionId, span: Span) -> Stage {
         Stage {
             session,
+            span,
             jobs: self.jobs.clone(),
             scene: Latest::default(),
             metrics: self.metrics.clone(),
@@ -136,6 +139,7 @@ impl Drop for StudioThread {
 /// One session's place in the studio, which is cleared when this is dropped.
 pub(super) struct Stage {
     session: SessionId,
+    span: Span,
     jobs: Jobs,
     scene: Latest<Scene>,
     metrics: Arc<Metrics>,
@@ -144,7 +148,11 @@ pub(super) struct Stage {
 impl Stage {
     pub(super) fn set(&self, scene: Scene) {
         if self.scene.put(scene) {
-            self.jobs.send(Job::Set(self.session, self.scene.clone()));
+            self.jobs.send(Job::Set(
+                self.session,
+                self.span.clone(),
+                self.scene.clone(),
+            ));
         }
     }
 
@@ -153,18 +161,22 @@ impl Stage {
     }
 
     pub(super) fn photograph(&self, sitting: Sitting) {
-        self.jobs.send(Job::Still(self.session, sitting));
+        self.jobs
+            .send(Job::Still(self.session, self.span.clone(), sitting));
     }
 
     /// The way into a decoder for `line`, which runs once a scene lists its status.
-    pub(super) fn decoder(&self, line: LineId) -> DecoderInput {
+    pub(super) fn decoder(&self, line: LineId, monitor: Monitor) -> DecoderInput {
         DecoderInput {
             session: self.session,
             line,
             jobs: self.jobs.clone(),
             backlog: Arc::new(Semaphore::new(DECODE_BACKLOG)),
             is_whole: false,
-            status: Arc::default(),
+            status: Arc::new(DecoderStatus {
+                monitor,
+                ..DecoderStatus::default()
+            }),
             metrics: self.metrics.clone(),
         }
     }
@@ -179,6 +191,7 @@ impl Drop for Stage {
 /// What a decoder tells the worker.
 #[derive(Default)]
 pub(super) struct DecoderStatus {
+    monitor: Monitor,
     has_failed: AtomicBool,
     report: Mutex<Option<PictureReport>>,
 }

@@ -8,6 +8,8 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use tracing::Span;
+
 use super::painter::Painter;
 use super::tile_source::{TileSource, TileSources};
 use super::{CanvasId, EncodedFrame, Job, Scene, Still};
@@ -26,8 +28,8 @@ pub(super) struct Studio {
 }
 
 /// The decoders and encoders of one session.
-#[derive(Default)]
 struct Set {
+    span: Span,
     sources: TileSources,
     painters: BTreeMap<CanvasId, Painter>,
 }
@@ -57,9 +59,9 @@ impl Studio {
                 }
             };
             match job {
-                Ok(Job::Set(session, scene)) => {
+                Ok(Job::Set(session, span, scene)) => {
                     if let Some(scene) = scene.take() {
-                        self.set(session, &scene);
+                        self.set(session, span, &scene);
                     }
                 }
                 Ok(Job::Decode(session, line, unit, _backlog)) => {
@@ -76,7 +78,9 @@ impl Studio {
                         painter.request_key_frame(Instant::now());
                     }
                 }
-                Ok(Job::Still(session, sitting)) => self.photograph(session, sitting),
+                Ok(Job::Still(session, span, sitting)) => {
+                    span.in_scope(|| self.photograph(session, sitting))
+                }
                 Err(RecvTimeoutError::Timeout) => {
                     if let Some((session, frame)) = self.paint_next() {
                         deliver(session, frame);
@@ -98,6 +102,7 @@ impl Studio {
     fn paint_next(&mut self) -> Option<(SessionId, EncodedFrame)> {
         let (_, session, canvas) = self.next_due()?;
         let set = self.sets.get_mut(&session)?;
+        let _entered = set.span.enter();
         let painter = set.painters.get_mut(&canvas)?;
         let now = Instant::now();
         let (frame, missed) = painter.paint(&mut set.sources, self.strain.stride(), now);
@@ -118,9 +123,14 @@ impl Studio {
         }
     }
 
-    fn set(&mut self, session: SessionId, scene: &Scene) {
-        let mut former = self.sets.remove(&session).unwrap_or_default();
-        let mut set = Set::default();
+    fn set(&mut self, session: SessionId, span: Span, scene: &Scene) {
+        let empty = || Set {
+            span: span.clone(),
+            sources: TileSources::new(),
+            painters: BTreeMap::new(),
+        };
+        let mut former = self.sets.remove(&session).unwrap_or_else(empty);
+        let mut set = empty();
         for (&line, status) in &scene.decoders {
             let kept = (former.sources.remove(&line)).filter(|source| source.reports_to(status));
             let mut source = kept.unwrap_or_else(|| TileSource::new(status.clone()));

@@ -43,7 +43,9 @@ struct Scaled {
 impl TileSource {
     pub(super) fn new(status: Arc<DecoderStatus>) -> Self {
         Self {
-            decoder: Contained::new(Decoder::default()),
+            decoder: status
+                .monitor
+                .in_span(|| Contained::new(Decoder::default())),
             picture: Picture::default(),
             spare: Picture::default(),
             frames_decoded: 0,
@@ -66,6 +68,13 @@ impl TileSource {
 
     /// False if the picture is lost.
     pub(super) fn decode(&mut self, unit: &AccessUnit) -> bool {
+        self.status
+            .monitor
+            .clone()
+            .in_span(|| self.decode_unit(unit))
+    }
+
+    fn decode_unit(&mut self, unit: &AccessUnit) -> bool {
         let mut upright = None;
         let outcome = self.decoder.run(|decoder| {
             decoder.decode(unit, |decoded| {
@@ -115,7 +124,10 @@ impl TileSource {
         let scaled = (self.scaled.entry((size, stretched))).or_insert_with(|| Scaled {
             picture: Picture::default(),
             frame: 0,
-            scalers: Contained::new(Default::default()),
+            scalers: self
+                .status
+                .monitor
+                .in_span(|| Contained::new(Default::default())),
         });
         if scaled.frame != self.frames_decoded {
             scaled.picture.reshape(fitted);

@@ -61,11 +61,11 @@ pub(super) struct Line {
     pub keypad: Keypad,
     pub reception: Reception,
     pub cadence: Cadence,
+    pub monitor: Monitor,
     /// The last value of the peer's orientation extension.
     pub orientation: u8,
     transport: Transport,
     control: Control,
-    monitor: Monitor,
     /// The last that a plan gave. It outlives the plan's entry, for the goodbye.
     wire: Option<Wire>,
     has_intake: bool,
@@ -108,6 +108,11 @@ impl Line {
         result
     }
 
+    /// The same for work that may log.
+    fn guard_in_span<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> Option<R> {
+        self.monitor.clone().in_span(|| self.guard(work))
+    }
+
     /// Takes and sends nothing from now on, and has the call ended.
     pub(super) fn abandon(&mut self) {
         (self.monitor).in_span(|| tracing::error!("a panic ended a media line"));
@@ -135,7 +140,7 @@ impl Line {
         if wire.video.orientation_extension.is_none() {
             self.orientation = 0;
         }
-        self.guard(|line| line.transport.configure(wire, now));
+        self.guard_in_span(|line| line.transport.configure(wire, now));
         self.wire = Some(wire.clone());
     }
 
@@ -284,7 +289,7 @@ impl Line {
                 lost => counter.inc_by(lost),
             }
         }
-        if self.guard(|line| line.transport.tick(now)) == Some(false) {
+        if self.guard_in_span(|line| line.transport.tick(now)) == Some(false) {
             self.monitor.raise(Alert::WrongCertificate);
         }
         self.report_if_due(now);

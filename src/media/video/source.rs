@@ -8,6 +8,7 @@ use super::reorder::Reorder;
 use super::vp8;
 use crate::media::canvas::DecoderInput;
 use crate::media::line::Media;
+use crate::media::monitor::Monitor;
 use crate::media::plan::{Codec, Intake, LineId, VideoTerms};
 use crate::media::recorder::{Chunk, Recorder, Recording};
 use crate::media::report::LineReport;
@@ -33,6 +34,8 @@ pub(super) struct Source {
     pub requests: KeyFrameRequests,
     /// Present while a canvas or an inspection needs the pictures.
     pub decoder: Option<DecoderInput>,
+    /// That of its line.
+    pub monitor: Monitor,
     pub is_inspected: bool,
     pub reorder: Reorder,
     pub meter: Meter,

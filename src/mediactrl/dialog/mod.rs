@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use bytes::BytesMut;
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
-use tracing::{Instrument, info, info_span, warn};
+use tracing::{Instrument, error_span, info, warn};
 
 use super::channel::{self, Channel};
 use super::package::{ChannelId, Client, NOTICE_QUEUE, Notice, Order};
@@ -75,7 +75,7 @@ impl Drop for Claim {
 }
 
 pub(super) fn spawn(shared: &Arc<Shared>, invite: sip::Incoming) {
-    let span = info_span!(parent: None, "channel", call_id = invite.call_id());
+    let span = error_span!(parent: None, "channel", call_id = invite.call_id());
     let contact = sip::Contact {
         features: Vec::new(),
         ..contact(&shared.focus)

@@ -1,5 +1,7 @@
 //! Why a request of the mixer package is not carried out.
 
+use crate::focus::Refusal;
+
 /// The status codes of RFC 6505 4.6 that we give.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Code {
@@ -33,5 +35,14 @@ pub(super) enum Failure {
 impl Code {
     pub fn because(self, reason: impl Into<String>) -> Failure {
         Failure::Package(self, reason.into())
+    }
+}
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Failure {
+        match refusal {
+            Refusal::Exists(_) => Code::ConferenceExists.because(refusal.to_string()),
+            _ => Code::Execution.because(refusal.to_string()),
+        }
     }
 }

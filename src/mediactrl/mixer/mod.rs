@@ -4,6 +4,7 @@
 //! the conferences that channels create. The task of such a conference has no say over the engine:
 //! it is told who is joined, and hands back what it would do ([`crate::focus::Reins`]).
 
+mod claims;
 mod failure;
 mod grammar;
 mod layout;
@@ -19,16 +20,18 @@ use std::time::Instant;
 use prometheus::IntGauge;
 use tokio::sync::{Notify, mpsc};
 use tokio::task::{self, JoinSet};
-use tracing::{Instrument, error, info, info_span};
+use tracing::{Instrument, error, error_span, info};
 
 use super::package::{ChannelId, Client, Label, ORDER_QUEUE, Order, Package};
 use super::{contact, decline};
 use crate::call::{self, Driver, Remote, Report, Side, sleep_until};
 use crate::conference::Conference;
-use crate::focus::{Focus, Refusal, Reins};
+use crate::focus::{ConferenceId, Focus, Refusal, Reins};
 use crate::media::plan::Plan;
 use crate::panic::contain_async;
 use crate::{media, sip};
+use claims::Claims;
+use read::Control;
 #[cfg(any(test, fuzzing))]
 pub(crate) use switchboard::fuzz;
 use switchboard::{ConferenceKey, ConnectionKey, Decision, Registry, Switchboard};
@@ -89,6 +92,7 @@ struct News {
 struct Mixer {
     board: Switchboard,
     meetings: Meetings,
+    claims: Claims,
     plan: Plan,
     clients: BTreeMap<ChannelId, Client>,
     endings: JoinSet<ChannelId>,
@@ -114,7 +118,7 @@ impl Registry for Meetings {
     }
 
     fn open(&mut self, key: ConferenceKey, id: Option<&str>) -> Result<String, Refusal> {
-        let id = id.map_or_else(|| Ok(self.focus.draw_id()), str::parse)?;
+        let id = id.map_or_else(|| Ok(ConferenceId::random()), str::parse)?;
         self.reins.insert(
             key,
             self.focus
@@ -140,6 +144,7 @@ impl Mixer {
                 reins: BTreeMap::new(),
                 news: Arc::default(),
             },
+            claims: Claims::new(focus.clone()),
             plan: Plan::default(),
             clients: BTreeMap::new(),
             endings: JoinSet::new(),
@@ -162,6 +167,10 @@ impl Mixer {
                     // A request must meet the calls as its sender knows them.
                     self.take_reports(news);
                     self.obey(order);
+                }
+                Some(controls) = self.claims.settled() => {
+                    self.take_reports(news);
+                    controls.into_iter().for_each(|control| self.carry_out(control));
                 }
                 Some(invite) = requests.invites.recv() => self.answer(invite),
                 Some((key, report)) = news.reports.recv() => self.take_report(key, report),
@@ -210,11 +219,18 @@ impl Mixer {
                 channel,
                 transaction,
                 body,
-            } if self.clients.contains_key(&channel) => {
-                self.board
-                    .control(channel, transaction, &body, &mut self.meetings);
+            } => {
+                let control = Control::read(channel, transaction, &body);
+                if let Some(control) = self.claims.admit(control) {
+                    self.carry_out(control);
+                }
             }
-            Order::Control { .. } => {}
+        }
+    }
+
+    fn carry_out(&mut self, control: Control) {
+        if self.clients.contains_key(&control.channel) {
+            self.board.control(control, &mut self.meetings);
         }
     }
 
@@ -228,7 +244,7 @@ impl Mixer {
         }
         let (tags, origin) = (invite.tags(), invite.origin());
         let id = format!("{}:{}", tags[1], tags[0]);
-        let span = info_span!(
+        let span = error_span!(
             parent: None,
             "connection",
             ?id,

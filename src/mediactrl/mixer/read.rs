@@ -12,13 +12,32 @@ use super::request::{
 };
 use crate::call::Kind;
 use crate::clue::{Element, MIXER, Namespace};
-use crate::mediactrl::package::Denial;
+use crate::mediactrl::package::{ChannelId, Denial};
+use crate::panic::contain;
 use crate::sdp::Direction;
 
 const GAINS: RangeInclusive<f32> = -96.0..=24.0;
 const MAX_STREAMS: usize = 64;
 const MAX_LAYOUTS: usize = 32;
 const MAX_REGION_NAME: usize = 64;
+
+/// A CONTROL of a channel, with its body read.
+pub(super) struct Control {
+    pub channel: ChannelId,
+    pub transaction: String,
+    pub reading: Result<Reading, Denial>,
+}
+
+impl Control {
+    pub fn read(channel: ChannelId, transaction: String, body: &[u8]) -> Control {
+        let failed = || Err(Denial::new(500, "an internal error has ended the request"));
+        Control {
+            channel,
+            transaction,
+            reading: contain(|| read(body)).unwrap_or_else(failed),
+        }
+    }
+}
 
 /// A body that the framework lets through.
 pub(super) struct Reading {

@@ -134,7 +134,10 @@ impl Forwarder {
         if request.method == Method::Invite && self.invite.is_none() {
             return Command::Deliver(self.id.clone(), failure);
         }
-        tracing::debug!(%peer, method = %request.method, "trying the next server");
+        {
+            let _call = monitor::about(&request.headers);
+            tracing::debug!(%peer, method = %request.method, "trying the next server");
+        }
         self.path.turn_from(Some(peer));
         self.attempt(request, hop, number + 1).await
     }
@@ -145,6 +148,7 @@ impl Forwarder {
             match self.path.flow(&self.shared.transport, &request, &hop).await {
                 Ok(flow) => break flow,
                 Err(error) if has_more(&self.path, number) => {
+                    let _call = monitor::about(&request.headers);
                     tracing::debug!(%error, method = %request.method, "trying the next server");
                     monitor::unsent(&self.shared.traces, &request, &error);
                     self.path.turn_from(None);

@@ -4,6 +4,7 @@ use std::hash::BuildHasher;
 use std::time::Instant;
 
 use super::link::LinkId;
+use super::monitor::about;
 use super::path::{Arrival, Path};
 use super::router::Router;
 use super::servers::ServerEntry;
@@ -97,6 +98,7 @@ impl Router {
                 .admit(request, source, now)
                 .inspect_err(|refusal| {
                     let (method, Refusal { status, cause, .. }) = (request.method, refusal);
+                    let _call = about(&request.headers);
                     tracing::debug!(%source, %method, status, cause, "turned a stranger away");
                 })
         }
@@ -117,6 +119,7 @@ impl Router {
         let Some(link) = self.links.get(&id).filter(|it| !it.inbox.is_closed()) else {
             return Err(no_dialog());
         };
+        self.servers.check_share(&id, request.method)?;
         if !self.has_room(&id) {
             return Err(overloaded());
         }
@@ -294,6 +297,7 @@ impl Router {
                 .transport
                 .send_anew(flow, &Hop::of_via(&via), bytes);
         } else if let Err(error) = flow.send(bytes) {
+            let _call = about(&response.headers);
             tracing::debug!(%error, "cannot send a response");
             let trace = self.shared.traces.of(response.headers.call_id());
             trace.note(format_args!("cannot send {}: {error}", response.status));

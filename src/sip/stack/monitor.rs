@@ -3,11 +3,23 @@
 use std::cell::Cell;
 use std::net::{IpAddr, SocketAddr};
 
+use tracing::span::EnteredSpan;
+use tracing::{Level, enabled, error_span};
+
 use super::metrics::Metrics;
 use crate::sip::message::{Headers, MAX_IDENTIFIER, Malformed, Request, Response, unquote};
 use crate::sip::transport::{Flow, Protocol};
 use crate::sip::{Error, Method};
 use crate::trace::{self, Direction, Ends, Opening, Trace, Traces, Transport, Withheld};
+
+/// Names a message's call in the log, until the result is dropped.
+pub(super) fn about(headers: &Headers) -> EnteredSpan {
+    named(headers.call_id())
+}
+
+pub(super) fn named(call_id: &str) -> EnteredSpan {
+    error_span!(parent: None, "call", call_id).entered()
+}
 
 pub(super) struct Monitor {
     metrics: Metrics,
@@ -26,6 +38,7 @@ impl Monitor {
     }
 
     pub(super) fn request(&self, way: (Direction, &Flow), request: &Request, bytes: &[u8]) {
+        let _call = enabled!(Level::TRACE).then(|| about(&request.headers));
         let method = request.method;
         self.metrics.request(way.0, method);
         let trace = trace_of(&self.traces, &request.headers);
@@ -37,6 +50,7 @@ impl Monitor {
 
     pub(super) fn response(&self, way: (Direction, &Flow), response: &Response, bytes: &[u8]) {
         let (headers, status) = (&response.headers, response.status);
+        let _call = enabled!(Level::TRACE).then(|| about(headers));
         self.metrics.response(way.0, headers.method(), status);
         let trace = self.traces.of(headers.call_id());
         self.record(&trace, way, bytes, || summary(response));

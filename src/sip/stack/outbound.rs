@@ -161,6 +161,7 @@ impl Router {
             match action {
                 ClientAction::Send(request) => {
                     if let Err(error) = self.transmit_request(&request, &flow) {
+                        let _call = super::monitor::about(&request.headers);
                         tracing::debug!(%error, "cannot send a request");
                     }
                 }

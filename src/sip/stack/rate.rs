@@ -4,8 +4,8 @@ use std::hash::{BuildHasher, RandomState};
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
+use crate::crowd::host_of;
 use crate::sip::message::Refusal;
-use crate::sip::transport::host_of;
 
 /// Sources share this many counters by a keyed hash, so forged addresses cost no memory.
 const COUNTERS: usize = 4096;

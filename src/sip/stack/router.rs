@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::hash::RandomState;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -82,10 +83,12 @@ impl Router {
             let wakeups = [self.servers.next_wakeup(), self.clients.next_wakeup()];
             let wakeup = sleep_until(wakeups.into_iter().flatten().min());
             let outcome = tokio::select! {
-                Some(command) = commands.recv() => match command {
-                    Command::Stop(stopped) => break stopped,
-                    command => contain(|| self.obey(command, Instant::now())),
-                },
+                Some(command) = commands.recv() => {
+                    match contain(|| self.obey(command, Instant::now())) {
+                        Some(ControlFlow::Break(stopped)) => break stopped,
+                        outcome => outcome.map(drop),
+                    }
+                }
                 Some(packet) = packets.recv() => contain(|| match packet {
                     Packet::Message(bytes, flow) => self.on_message(&bytes, flow, Instant::now()),
                     Packet::Closed(flow) => self.on_disconnection(&flow, Instant::now()),
@@ -102,7 +105,7 @@ impl Router {
         drop((commands, stopped));
     }
 
-    fn obey(&mut self, command: Command, now: Instant) {
+    fn obey(&mut self, command: Command, now: Instant) -> ControlFlow<oneshot::Sender<()>> {
         match command {
             Command::Register(id, entry) => drop(self.links.insert(id, entry)),
             Command::Unregister(id) => self.unregister(&id, now),
@@ -111,8 +114,9 @@ impl Router {
             Command::Cancel(cancel, number, flow) => self.cancel(cancel, number, flow, now),
             Command::Respond(response) => self.respond(&response, now),
             Command::Passed(request, flow) => self.on_passed(request, flow, now),
-            Command::Stop(_) => {}
+            Command::Stop(stopped) => return ControlFlow::Break(stopped),
         }
+        ControlFlow::Continue(())
     }
 
     fn on_message(&mut self, bytes: &[u8], flow: Flow, now: Instant) {
@@ -145,7 +149,8 @@ impl Router {
         if let Some(link) = self.links.get(id)
             && let Err(error) = link.inbox.try_send(input)
         {
-            tracing::debug!(call_id = &*id.call_id, %error, "a call does not take its input");
+            let _call = super::monitor::named(&id.call_id);
+            tracing::debug!(%error, "a call does not take its input");
         }
     }
 }

@@ -1,9 +1,11 @@
 //! The table of server transactions, and who may fill how much of it.
 
+use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 use std::time::Instant;
 
 use super::link::LinkId;
+use crate::sip::Method;
 use crate::sip::message::{Refusal, Response};
 use crate::sip::transaction::{MAX_TRANSACTIONS, ServerKey, ServerTransaction, Table};
 use crate::sip::transport::Flow;
@@ -12,6 +14,9 @@ use crate::sip::transport::Flow;
 const RESERVED_FOR_DIALOGS: usize = MAX_TRANSACTIONS / 4;
 /// The most transactions of untrusted addresses.
 const MAX_UNTRUSTED: usize = MAX_TRANSACTIONS / 4;
+/// The most transactions of one dialog, which on UDP is 16 requests a second. A BYE has as many
+/// again, so that a dialog which is at the limit can end.
+const MAX_OF_DIALOG: usize = 512;
 
 pub(super) struct ServerEntry {
     pub(super) transaction: ServerTransaction,
@@ -23,6 +28,8 @@ pub(super) struct ServerEntry {
 pub(super) struct Servers {
     table: Table<ServerKey, ServerEntry>,
     untrusted: usize,
+    /// How many each link has, also one that has gone.
+    counts: HashMap<LinkId, usize>,
     /// What is sent for each request without a final response if its link is dropped.
     last_resorts: HashMap<LinkId, BTreeMap<ServerKey, Response>>,
 }
@@ -32,6 +39,7 @@ impl Servers {
         Self {
             table: Table::new(),
             untrusted: 0,
+            counts: HashMap::new(),
             last_resorts: HashMap::new(),
         }
     }
@@ -51,6 +59,15 @@ impl Servers {
         Err(Refusal::new(503, cause))
     }
 
+    pub(super) fn check_share(&self, link: &LinkId, method: Method) -> Result<(), Refusal> {
+        let limit = MAX_OF_DIALOG << u8::from(method == Method::Bye);
+        if self.counts.get(link).is_some_and(|count| *count >= limit) {
+            let cause = format!("the limit of {limit} transactions in one dialog is reached");
+            return Err(Refusal::new(503, cause));
+        }
+        Ok(())
+    }
+
     pub(super) fn get(&self, key: &ServerKey) -> Option<&ServerEntry> {
         self.table.get(key)
     }
@@ -66,6 +83,7 @@ impl Servers {
         let deadline = entry.transaction.deadline();
         let deadline = deadline.expect("a new transaction has not terminated");
         self.untrusted += usize::from(!entry.is_trusted);
+        *self.counts.entry(entry.link.clone()).or_default() += 1;
         let of_link = self.last_resorts.entry(entry.link.clone()).or_default();
         of_link.insert(key.clone(), last_resort);
         self.table.insert(key, entry, deadline);
@@ -87,6 +105,12 @@ impl Servers {
         let (flow, deadline) = (entry.flow.clone(), entry.transaction.deadline());
         if let Some(ended) = self.table.schedule(key, deadline) {
             self.untrusted -= usize::from(!ended.is_trusted);
+            if let Entry::Occupied(mut count) = self.counts.entry(ended.link) {
+                *count.get_mut() -= 1;
+                if *count.get() == 0 {
+                    count.remove();
+                }
+            }
         }
         Some((outcome, flow))
     }
@@ -109,7 +133,6 @@ impl Servers {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sip::Method;
     use crate::sip::message::Request;
     use crate::sip::transport::Transport;
 
@@ -148,5 +171,6 @@ mod tests {
         }
         assert!(servers.check_room(false, false).is_ok());
         assert!(servers.last_resorts.values().all(BTreeMap::is_empty));
+        assert!(servers.counts.is_empty());
     }
 }

@@ -27,7 +27,6 @@ pub(super) use flow::{Flow, Relay};
 pub(super) use locate::{Destination, Hop, Protocol, is_sips};
 pub(crate) use locate::{ip_facing, local_ip_toward};
 use slots::Slots;
-pub(super) use slots::host_of;
 use socket::{bind_both, bind_tcp};
 pub(crate) use tls::{Acceptor, Connector};
 

@@ -2,12 +2,13 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::IpAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
 
+use crate::crowd::host_of;
 use crate::sip::Limits;
 
 /// A connection cannot be told why it is refused, so the log is, but only this often.
@@ -120,14 +121,6 @@ impl Drop for Slot {
                 counts.by_host.insert(host, others);
             }
         }
-    }
-}
-
-/// An IPv6 host can take any address of its /64 (RFC 8981).
-pub(in crate::sip) fn host_of(address: IpAddr) -> IpAddr {
-    match address {
-        IpAddr::V4(_) => address,
-        IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() & (u128::MAX << 64)).into(),
     }
 }
 

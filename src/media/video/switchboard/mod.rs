@@ -76,6 +76,7 @@ impl Switchboard {
             .retain(|&id, _| !matches!(id, SourceId::Line(id) if intake_of(id).is_none()));
         for (id, intake) in plans.keys().filter_map(|&id| Some((id, intake_of(id)?))) {
             let source = self.sources.entry(SourceId::Line(id)).or_default();
+            source.monitor = lines[&id].monitor.clone();
             source.apply(intake, &plans[&id].wire.video, recorder);
         }
         let heard = (audio.iter().rev()).filter(|(_, plan)| plan.intake.is_some());
@@ -187,7 +188,7 @@ impl Switchboard {
                 SourceId::Line(line) if source.is_inspected || tiled.contains(&line) => {
                     let input = source
                         .decoder
-                        .get_or_insert_with(|| self.stage.decoder(line));
+                        .get_or_insert_with(|| self.stage.decoder(line, source.monitor.clone()));
                     scene.decoders.insert(line, input.status());
                 }
                 _ => source.decoder = None,

@@ -182,10 +182,7 @@ impl Switchboard {
             return Err(Code::Reservation.because(limits));
         }
         let key = ConferenceKey(self.next_key());
-        let id = registry.open(key, id).map_err(|refusal| match refusal {
-            Refusal::Exists(_) => Code::ConferenceExists.because(refusal.to_string()),
-            _ => Code::Execution.because(refusal.to_string()),
-        })?;
+        let id = registry.open(key, id)?;
         let mut conference = Conference {
             id: id.clone(),
             owner,

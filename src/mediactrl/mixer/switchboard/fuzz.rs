@@ -10,15 +10,18 @@ use crate::fuzz::{PEER, Script, Target, Timed, WAIT, pause, samples, split, step
 use crate::media::plan::{LineId, PartyId, Plan};
 use crate::mediactrl::channel::{Channel, DISSECTOR, Event, Terms};
 use crate::mediactrl::dialog::Offer;
+use crate::mediactrl::mixer::read::Control;
 use crate::mediactrl::package::{ChannelId, Notice};
 use crate::sdp::{Description, Origin};
 use crate::sip;
+use crate::trace::Dissector;
 
 pub(crate) const TARGET: Target = Target {
     name: "control",
     run,
     seeds,
 };
+pub(crate) static TRACED: &Dissector = &DISSECTOR;
 
 /// A request of the mixer package without its root: on our channel, or on another.
 const REQUEST: u8 = b'q';
@@ -47,7 +50,7 @@ fn run(input: &[u8]) {
             REQUEST | RIVAL => {
                 let channel = if action == RIVAL { OTHER } else { OURS };
                 let (id, body) = (format!("t{number:03}"), document(data));
-                (server.board).control(channel, id, &body, &mut server.meetings);
+                (server.board).control(Control::read(channel, id, &body), &mut server.meetings);
             }
             CONNECT => server.channel = channel(split(data).0 == [1]),
             CALL => server.change_call(split(data).0),
@@ -156,7 +159,7 @@ impl Server {
                 transaction, body, ..
             } = event
             {
-                (self.board).control(OURS, transaction, &body, &mut self.meetings);
+                (self.board).control(Control::read(OURS, transaction, &body), &mut self.meetings);
             }
         }
         let plan = self.meetings.settle(&mut self.board, self.now);

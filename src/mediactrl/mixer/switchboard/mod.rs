@@ -22,12 +22,11 @@ use std::time::Instant;
 
 use super::LABEL;
 use super::failure::{Code, Failure};
-use super::read::read;
+use super::read::Control;
 use super::request::{Pair, Request, Verb};
 use super::write::{self, Ending, Event, Mixers, Success};
 use crate::media::plan::{LineId, PartyId};
 use crate::mediactrl::package::{ChannelId, Denial, Notice};
-use crate::panic::contain;
 use conference::Conference;
 pub(super) use conference::Registry;
 use connection::Connection;
@@ -83,16 +82,10 @@ pub(super) struct Switchboard {
 }
 
 impl Switchboard {
-    /// Takes the body of a CONTROL. The reply goes before the events that the request causes.
-    pub fn control(
-        &mut self,
-        channel: ChannelId,
-        id: String,
-        body: &[u8],
-        registry: &mut dyn Registry,
-    ) {
-        let failed = || Err(Denial::new(500, "an internal error has ended the request"));
-        let reading = match contain(|| read(body)).unwrap_or_else(failed) {
+    /// Takes a CONTROL. The reply goes before the events that the request causes.
+    pub fn control(&mut self, control: Control, registry: &mut dyn Registry) {
+        let (channel, id) = (control.channel, control.transaction);
+        let reading = match control.reading {
             Ok(reading) => reading,
             Err(denial) => {
                 return self.notices.push_back((

@@ -134,8 +134,10 @@ impl Rig {
     }
 
     fn ask_verbatim(&mut self, channel: ChannelId, body: &str) -> String {
-        self.board
-            .control(channel, "id".into(), body.as_bytes(), &mut self.meetings);
+        self.board.control(
+            Control::read(channel, "id".into(), body.as_bytes()),
+            &mut self.meetings,
+        );
         self.settle();
         self.replies.pop().unwrap_or_default()
     }

@@ -1,0 +1,65 @@
+"""The limits on what a room advertises and sends (docs/limits.md)."""
+
+import re
+from dataclasses import replace
+
+from peer.clue.layout import ONE_CAMERA
+from peer.media.codecs import H264
+from peer.waiting import eventually
+
+FOREIGN = '<x xmlns="urn:test"{}>{}</x>'
+
+
+def advertisement_with(items, before, name=None):
+    """The items go before this tag, in a list of their own if that has a name."""
+    body, listed = ONE_CAMERA.advertisement(), "".join(items)
+    assert before in body
+    return body.replace(before, (f"<{name}>{listed}</{name}>" if name else listed) + before, 1)
+
+
+async def test_clue_documents_past_a_limit_are_300_and_the_channel_goes_on(capped):
+    focus, lab = await capped()
+    room = await lab.room("Oslo", is_live=False).join()
+    usual = ONE_CAMERA.advertisement()
+    attributes = "".join(f' a{number}=""' for number in range(5000))
+    view = "<globalView><sceneViewIDREF>view0</sceneViewIDREF></globalView>"
+    people = (f'<person personID="p{number}"/>' for number in range(2048))
+    scenes = (f'<captureScene sceneID="s{number}" scale="mm"/>' for number in range(2048))
+    for body, cause in (
+        (usual + FOREIGN.format("", "<x>" * 5000 + "</x>" * 5000), "32 deep"),
+        (usual + FOREIGN.format(attributes, ""), "64 attributes"),
+        (replace(ONE_CAMERA, encodings=2048).advertisement(), "encodingID.*limit is 2048"),
+        (advertisement_with(people, "<person "), "person.*limit is 2048"),
+        (advertisement_with(scenes, "<captureScene "), "captureScene.*limit is 2048"),
+        (replace(ONE_CAMERA, simultaneous=(("centre",),) * 1025).advertisement(), "limit is 1024"),
+        (advertisement_with([view] * 65, "<p:people>", "p:globalViews"), "globalView.*limit is 64"),
+    ):
+        ack = await room.clue.ask(room.clue.compose("advertisement", body), "ack")
+        assert (ack.code, bool(re.search(cause, ack["reasonString"]))) == (300, True), ack
+    await room.advertise(ONE_CAMERA)
+    await focus.has_roster("meeting", {"Oslo": "active"})
+
+
+async def test_a_message_past_the_size_ends_the_channel_and_the_call_goes_on(capped):
+    focus, lab = await capped()
+    room, phone = await lab.room("Oslo", layout=ONE_CAMERA).join(), await lab.phone("Desk").join()
+    await lab.settle()
+
+    room.clue.channel.ignore_message_size()
+    room.clue.send("advertisement", ONE_CAMERA.advertisement() + " " * (4 << 20))
+    await focus.has_roster("meeting", {"Oslo": "failed", "Desk": "off"})
+    assert "a message of more than 262144 bytes" in focus.process.log
+    room.voice.speak()
+    await phone.loudspeaker.hears(room.voice)
+
+
+async def test_a_picture_past_the_size_stays_dark_and_the_others_are_composed(capped):
+    focus, lab = await capped()
+    room = await lab.room("Oslo", layout=ONE_CAMERA).join()
+    (screen,) = await room.watch(room.advertisement.grid)
+    await lab.phone("Huge", video=H264, size=(2048, 1152)).join()
+    await eventually(lambda: "within 8704 macroblocks" in focus.process.log)
+
+    usual = await lab.phone("Usual", video=H264).join()
+    await screen.shows_that(lambda picture: list(picture.cameras) == [usual.camera])
+    assert focus.process.log.count("8704 macroblocks") == 1
