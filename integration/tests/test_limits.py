@@ -241,6 +241,8 @@ async def test_a_dialog_has_a_limit_of_refers_and_its_call_goes_on(capped):
         response = await phone.dialog.send("REFER", headers).final()
         assert (response.status == 202) == (number < 64)
     assert_refusal(response, 403, "64 REFERs and subscriptions")
+    for _ in range(64):
+        await silent.called()
     await phone.invite()
 
 

@@ -188,6 +188,13 @@ impl Exchange {
         }
     }
 
+    /// Sends no configure until [`Self::configure`] is called again.
+    pub fn hold_configure(&mut self) {
+        if let Some(participant) = self.running() {
+            participant.hold_choice();
+        }
+    }
+
     /// Says whether a message of the peer's was rejected.
     fn handle_events(&mut self, goal: &Goal, now: Instant) -> bool {
         let mut has_rejected = false;

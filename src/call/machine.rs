@@ -97,8 +97,9 @@ impl Call {
         self.exchange
             .advance(&self.goal, self.negotiation.our_bandwidths(), now);
         // A configure that overtook our answer would be judged by the former bandwidths.
-        if !self.session.awaits_ack() {
-            self.exchange.configure(&self.goal, now);
+        match self.session.awaits_ack() {
+            true => self.exchange.hold_configure(),
+            false => self.exchange.configure(&self.goal, now),
         }
         self.offer_if_due(ports, now);
         self.handle_session(ports, now);

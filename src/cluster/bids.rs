@@ -66,7 +66,13 @@ impl Cluster {
     where
         F: Future<Output = Option<Stance>>,
     {
-        self.canvass(conference, self.peers(), &ask).await.err()
+        let mut stances = self.unasked();
+        self.canvass(conference, &mut stances, &ask).await.err()
+    }
+
+    /// Whether a node says that it has no use for a conference.
+    pub async fn is_indifferent(stance: impl Future<Output = Option<Stance>>) -> bool {
+        timeout(PATIENCE, stance).await == Ok(Some(Stance::Indifferent))
     }
 
     /// Waits until this node may take a conference. The error is the node that has it.
@@ -78,6 +84,7 @@ impl Cluster {
     where
         F: Future<Output = Option<Stance>>,
     {
+        let begun = Instant::now();
         let (bid, has_waited) = self.begin_bid(conference).await;
         if self.hold_on(conference) {
             return Ok(bid);
@@ -85,17 +92,18 @@ impl Cluster {
         if let Some(owner) = self.known_owner(conference).filter(|_| has_waited) {
             return Err(owner);
         }
-        let (mut peers, begun) = (self.peers(), Instant::now());
-        loop {
-            let stances = self.canvass(conference, peers, &ask).await?;
-            let rivals = || stances.iter().filter(|(_, it)| *it == Stance::Wants);
+        let mut stances = self.unasked();
+        while begun.elapsed() < LONGEST_CONTEST {
+            self.canvass(conference, &mut stances, &ask).await?;
+            stances.retain(|(_, stance)| stance.is_some());
+            let rivals = || stances.iter().filter(|(_, it)| *it == Some(Stance::Wants));
             let stood = bid.stand(rivals().all(|(rival, _)| self.name() < rival.name()));
-            if (stood && rivals().next().is_none()) || begun.elapsed() > LONGEST_CONTEST {
-                return Ok(bid);
+            if stood && rivals().next().is_none() {
+                break;
             }
-            peers = stances.into_iter().map(|(peer, _)| peer).collect();
             sleep(PAUSE).await;
         }
+        Ok(bid)
     }
 
     /// The requests of this node bid one after another. Also says whether this one had to wait.
@@ -118,36 +126,35 @@ impl Cluster {
         )
     }
 
-    /// The stances of those that answer. The error is one that holds the conference.
+    fn unasked(&self) -> Vec<(Peer, Option<Stance>)> {
+        self.peers().into_iter().map(|peer| (peer, None)).collect()
+    }
+
+    /// Asks each node, of which a silent one keeps its last stance. The error is one that holds the
+    /// conference.
     async fn canvass<F>(
         &self,
         conference: &str,
-        peers: Vec<Peer>,
+        stances: &mut [(Peer, Option<Stance>)],
         ask: &impl Fn(Peer) -> F,
-    ) -> Result<Vec<(Peer, Stance)>, Peer>
+    ) -> Result<(), Peer>
     where
         F: Future<Output = Option<Stance>>,
     {
-        let answers = peers
-            .iter()
-            .map(|peer| timeout(PATIENCE, ask(peer.clone())));
+        let answers = (stances.iter()).map(|(peer, _)| timeout(PATIENCE, ask(peer.clone())));
         let answers = join_all(answers).await;
-        let mut stances = Vec::new();
-        for (peer, answer) in peers.into_iter().zip(answers) {
-            match answer {
-                Ok(Some(Stance::Holds)) => {
-                    self.note_owner(conference, peer.name().to_owned());
-                    return Err(peer);
-                }
-                Ok(Some(stance)) => {
-                    if self.known_owner(conference).as_ref() == Some(&peer) {
-                        self.forget_owner(conference);
-                    }
-                    stances.push((peer, stance));
-                }
-                Ok(None) | Err(_) => {}
+        for ((peer, stance), answer) in stances.iter_mut().zip(answers) {
+            let Ok(Some(answer)) = answer else {
+                continue;
+            };
+            *stance = Some(answer);
+            if answer == Stance::Holds {
+                self.note_owner(conference, peer.name().to_owned());
+                return Err(peer.clone());
+            } else if self.known_owner(conference).as_ref() == Some(peer) {
+                self.forget_owner(conference);
             }
         }
-        Ok(stances)
+        Ok(())
     }
 }

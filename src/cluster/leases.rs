@@ -37,6 +37,11 @@ impl Cluster {
         self.leases.borrow().get(conference) == Some(&self.me.name)
     }
 
+    /// Whether the record names another node, of which this one may know nothing else yet.
+    pub fn is_taken(&self, conference: &str) -> bool {
+        (self.leases.borrow().get(conference)).is_some_and(|node| node != self.name())
+    }
+
     /// Those that this node holds, or has on record.
     pub fn conferences(&self) -> BTreeSet<String> {
         let mut ours: BTreeSet<_> = self.held.iter().map(|it| it.key().clone()).collect();
@@ -95,11 +100,12 @@ impl Cluster {
     }
 
     async fn learn(&self, conference: &str, owner: String) -> Result<Option<Peer>, StoreError> {
+        // Before and after, since a look may be cut short, and replaces what is known.
+        self.note_owner(conference, owner.clone());
         if owner != self.name() && self.peer(&owner).is_none() {
             self.look().await?;
+            self.note_owner(conference, owner.clone());
         }
-        let peer = self.peer(&owner);
-        self.note_owner(conference, owner);
-        Ok(peer)
+        Ok(self.peer(&owner))
     }
 }

@@ -19,6 +19,11 @@ impl<T> Contained<T> {
         }
     }
 
+    /// From now on it is that of the current span.
+    pub(super) fn hand_over(&mut self) {
+        self.span = Span::current();
+    }
+
     /// Does `work` on the value. `None` if that panics, and ever after.
     pub(super) fn run<R>(&mut self, work: impl FnOnce(&mut T) -> R) -> Option<R> {
         let value = self.value.as_mut()?;

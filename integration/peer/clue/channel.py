@@ -85,6 +85,10 @@ class _Sctp(RTCSctpTransport):
         if self.transport.state == "connected":
             await super()._transmit()
 
+    async def _transmit_reconfig(self) -> None:
+        if self.transport.state == "connected":
+            await super()._transmit_reconfig()
+
 
 class Channel:
     kind = "application"

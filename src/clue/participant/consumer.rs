@@ -58,6 +58,12 @@ impl Consumer {
         }
     }
 
+    pub(super) fn drop_goal(&mut self) {
+        if let Some(round) = &mut self.round {
+            round.goal = None;
+        }
+    }
+
     /// Asks for the goal, if it is new and nothing is in the way.
     pub(super) fn advance(&mut self, now: Instant, outbox: &mut Outbox) {
         let Some(round) = self.round.as_mut().filter(|round| round.deadline.is_none()) else {

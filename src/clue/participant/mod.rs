@@ -207,6 +207,11 @@ impl Participant {
         self.advance(now);
     }
 
+    /// Takes back a choice that still waits for the response to an earlier one.
+    pub(crate) fn hold_choice(&mut self) {
+        self.consumer.drop_goal();
+    }
+
     /// The streams to expect: the last configure that the peer accepted, less any entry whose
     /// capture or encoding a later advertisement has withdrawn.
     pub fn receiving(&self) -> &[CaptureEncoding] {

@@ -210,17 +210,14 @@ impl Meeting {
             let mut has_changed = true;
             tokio::select! {
                 () = self.handle.ending.cancelled() => break,
-                Some(command) = queues.commands.recv() => match command {
-                    Command::Request(request) if request.method() != sip::Method::Invite => {
-                        self.take_request(*request);
-                        has_changed = false;
-                    }
-                    command => {
+                Some(command) = queues.commands.recv() => {
+                    has_changed = !self.is_aside(&command);
+                    if has_changed {
                         // A request that follows new directions must meet them.
                         self.follow_directions();
-                        self.obey(command);
                     }
-                },
+                    self.obey(command);
+                }
                 Some(()) = directed => self.follow_directions(),
                 Some((party, report)) = queues.reports.recv() => self.take_report(party, report),
                 Some(outcome) = self.calls.join_next_with_id() => self.take_outcome(outcome),
@@ -256,6 +253,14 @@ impl Meeting {
                 false => self.tell_occupancy(),
             }
         }
+    }
+
+    /// Whether a command leaves all that is published as it is.
+    fn is_aside(&self, command: &Command) -> bool {
+        let is_news = |steering: &Steering| steering.directions.has_changed().unwrap_or(false);
+        matches!(command, Command::Request(request) if request.method() != sip::Method::Invite)
+            && self.reached_at.is_some()
+            && !self.steering.as_ref().is_some_and(is_news)
     }
 
     fn revise(&mut self, record: ConferenceRecord) {

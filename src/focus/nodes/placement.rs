@@ -9,6 +9,7 @@ use tokio::time::timeout;
 use super::visits::stance_of;
 use crate::cluster::{Cluster, Peer};
 use crate::focus::{Change, ConferenceId, Focus, Refusal};
+use crate::store::{self, StoreError};
 
 /// How long a request waits for the database, if it can be served without.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -69,11 +70,15 @@ impl Focus {
             }
             // Only the database can say whether there is such a conference.
             cluster.check()?;
-            let turn = self.turns.take(id).await?;
-            self.reread(id).await?;
-            drop(turn);
+            let look_up = async {
+                let _turn = self.turns.take(id).await?;
+                self.reread(id).await?;
+                Ok::<_, Refusal>(cluster.owner(id).await?)
+            };
+            let owner = timeout(store::PATIENCE, look_up).await;
+            let owner = owner.map_err(|_| StoreError::Silent)??;
             if !self.can_do(errand) {
-                return Ok(cluster.owner(id).await?);
+                return Ok(owner);
             }
         }
         let bid = match self.would_own(errand) {
@@ -93,6 +98,9 @@ impl Focus {
         }
         let owner = cluster.known_owner(id);
         if owner.is_none() && bid.is_some() {
+            if cluster.is_taken(id) {
+                return Err(StoreError::Silent.into());
+            }
             cluster.hold(id);
             self.stir_leases();
         }

@@ -9,6 +9,7 @@ use tokio::time::{sleep, timeout};
 use tracing::{debug, warn};
 
 use super::Nodes;
+use super::visits::stance_of;
 use crate::cluster::{BEAT, Cluster};
 use crate::focus::meeting::{Handle, span_of};
 use crate::focus::{ConferenceRecord, Focus, Refusal};
@@ -130,6 +131,10 @@ impl Focus {
             } else if !(cluster.holds(id) && cluster.is_on_record(id)) {
                 match cluster.claim(id).await? {
                     Some(rival) => {
+                        // Its lease is left over from an outage, and is about to end.
+                        if Cluster::is_indifferent(stance_of(rival.clone(), id)).await {
+                            continue;
+                        }
                         cluster.let_go(id, true);
                         if self.vacate(id) {
                             let node = rival.name();

@@ -154,11 +154,14 @@ impl Focus {
     }
 }
 
-/// `None` if the node cannot be reached.
+/// `None` if the node cannot be reached, unless its host says that it has stopped.
 pub(super) async fn stance_of(peer: Peer, conference: &str) -> Option<Stance> {
     let purpose = Purpose::Stance(conference.to_owned());
-    let link = visit(&peer, &purpose, Subject::Nothing).await;
-    link.ok()??.receive().await.ok()
+    match visit(&peer, &purpose, Subject::Nothing).await {
+        Ok(link) => link?.receive().await.ok(),
+        Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => Some(Stance::Indifferent),
+        Err(_) => None,
+    }
 }
 
 /// `None` if the node declines.

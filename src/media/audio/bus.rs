@@ -96,8 +96,9 @@ impl Bus {
     }
 
     /// Shares an encoder that has coded the whole mix up to the present frame, if none like it is.
-    pub(super) fn adopt(&mut self, encoder: Encoder) {
+    pub(super) fn adopt(&mut self, mut encoder: Encoder) {
         if self.place_of(encoder.coding).is_none() {
+            encoder.hand_over();
             self.shared.push(Shared {
                 encoder,
                 is_current: false,

@@ -119,6 +119,11 @@ impl Encoder {
         }
     }
 
+    /// It is no longer one call's.
+    pub(super) fn hand_over(&mut self) {
+        self.engine.hand_over();
+    }
+
     /// An encoder in the same state, if the codec allows it.
     pub(super) fn try_clone(&mut self) -> Option<Self> {
         let engine = self.engine.run(|engine| match engine {

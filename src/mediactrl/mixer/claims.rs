@@ -46,11 +46,18 @@ impl Claims {
         None
     }
 
+    /// Drops the requests of a channel that has ended.
+    pub fn forget(&mut self, channel: ChannelId) {
+        self.waiting.remove(&channel);
+    }
+
     /// The requests that may go on once a claim is settled, in their order. Cancel-safe.
     pub async fn settled(&mut self) -> Option<Vec<Control>> {
         let (channel, outcome) = self.tasks.join_next().await?.ok()?;
-        let mut waiting = self.waiting.remove(&channel)?;
-        let mut first = waiting.pop_front()?;
+        let mut waiting = self.waiting.remove(&channel).unwrap_or_default();
+        let Some(mut first) = waiting.pop_front() else {
+            return Some(Vec::new());
+        };
         if let (Ok(reading), Err(refusal)) = (&mut first.reading, outcome) {
             reading.request = Err(refusal.into());
         }

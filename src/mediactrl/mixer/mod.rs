@@ -170,7 +170,9 @@ impl Mixer {
                 }
                 Some(controls) = self.claims.settled() => {
                     self.take_reports(news);
-                    controls.into_iter().for_each(|control| self.carry_out(control));
+                    for control in controls {
+                        self.board.control(control, &mut self.meetings);
+                    }
                 }
                 Some(invite) = requests.invites.recv() => self.answer(invite),
                 Some((key, report)) = news.reports.recv() => self.take_report(key, report),
@@ -179,6 +181,7 @@ impl Mixer {
                 }
                 Some(Ok(channel)) = self.endings.join_next() => {
                     self.clients.remove(&channel);
+                    self.claims.forget(channel);
                     self.board.close_channel(channel, &mut self.meetings, Instant::now());
                 }
                 Some(event) = news.events.recv() => self.take_media_event(event),
@@ -219,18 +222,13 @@ impl Mixer {
                 channel,
                 transaction,
                 body,
-            } => {
+            } if self.clients.contains_key(&channel) => {
                 let control = Control::read(channel, transaction, &body);
                 if let Some(control) = self.claims.admit(control) {
-                    self.carry_out(control);
+                    self.board.control(control, &mut self.meetings);
                 }
             }
-        }
-    }
-
-    fn carry_out(&mut self, control: Control) {
-        if self.clients.contains_key(&control.channel) {
-            self.board.control(control, &mut self.meetings);
+            Order::Control { .. } => {}
         }
     }
 
