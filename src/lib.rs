@@ -25,6 +25,7 @@ mod endpoint;
 mod focus;
 mod media;
 mod mediactrl;
+mod pace;
 mod panic;
 mod roster;
 mod sdp;

@@ -246,6 +246,30 @@ async def test_a_dialog_has_a_limit_of_refers_and_its_call_goes_on(capped):
     await phone.invite()
 
 
+async def test_an_inviter_has_a_limit_of_calls_that_ring_and_others_still_get_in(capped):
+    _, lab = await capped(media_ip="127.0.0.78", rtp_ports="61000-65535")
+    host, other = [await lab.phone(name, protocol="TCP").join() for name in ("Host", "Other")]
+    headers = [("Refer-To", "<cid:list@ims.test>"), ("Content-ID", "<list@ims.test>")]
+    headers += [("Refer-Sub", "false"), *LIST_HEADERS]
+
+    with bind(IPV4) as deaf:
+        uris = [f"sip:{number}@{IPV4}:{deaf.getsockname()[1]}" for number in range(100)]
+        assert await host.dialog.send("REFER", headers, recipient_list(uris)).status() == 202
+        one_more = recipient_list(uris[:1])
+        refusal = await host.dialog.send("REFER", headers, one_more).final()
+        assert_refusal(refusal, 503, "100 unanswered calls for one inviter")
+        assert await other.dialog.send("REFER", headers, one_more).status() == 202
+
+
+async def test_a_long_name_is_cut_off_and_a_long_uri_refused(capped):
+    focus, lab = await capped()
+    await lab.phone("é" * 20_000, protocol="TCP").join()
+    await focus.lists("meeting", "display_name", ["é" * 256])
+    asserted = [("P-Asserted-Identity", f"<sip:{'x' * 1024}@ims.test>")]
+    refusal = await lab.phone("Long", protocol="TCP", headers=asserted).refusal()
+    assert_refusal(refusal, 400, "URI of the sender is longer than 1024")
+
+
 async def test_oversized_requests_are_refused_by_name(capped, connect):
     focus, lab = await capped()
     for headers, status, cause in (

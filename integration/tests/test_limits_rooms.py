@@ -1,12 +1,15 @@
 """The limits on what a room advertises and sends (docs/limits.md)."""
 
+import asyncio
 import re
 from dataclasses import replace
 
-from peer.clue.layout import ONE_CAMERA
+from peer.clue.layout import ONE_CAMERA, THREE_CAMERAS, TWO_CAMERAS
 from peer.media.codecs import H264
 from peer.waiting import eventually
 
+FILLER = b"\x0c" + b"\xff" * 1100 + b"\x80"
+"""A NAL unit that decoders pass over (H.264 7.3.2.7)."""
 FOREIGN = '<x xmlns="urn:test"{}>{}</x>'
 
 
@@ -63,3 +66,30 @@ async def test_a_picture_past_the_size_stays_dark_and_the_others_are_composed(ca
     usual = await lab.phone("Usual", video=H264).join()
     await screen.shows_that(lambda picture: list(picture.cameras) == [usual.camera])
     assert focus.process.log.count("8704 macroblocks") == 1
+
+
+async def test_a_room_that_advertises_without_end_is_slowed_and_loses_nothing(capped):
+    focus, lab = await capped()
+    restless, viewer = await lab.rooms("Restless", "Viewer", layout=ONE_CAMERA, is_live=False)
+    for layout in (TWO_CAMERAS, ONE_CAMERA) * 11:
+        await restless.advertise(layout)
+
+    assert focus.process.log.count("slowed down to the limit of 1 advertisement") == 1
+    await restless.advertise(THREE_CAMERAS)
+    await viewer.scene_of(restless)
+
+
+async def test_a_flood_of_video_is_not_passed_on(capped):
+    focus, lab = await capped()
+    sender, viewer = [await lab.phone(name, video=H264).join() for name in ("Sender", "Viewer")]
+    await viewer.screen.shows(sender.camera)
+    line, passed = sender.basic["video"], viewer.basic["video"].rtp.packets
+    before = len(passed)
+
+    for _ in range(500):
+        for _ in range(20):
+            line.rtp.send(line.payload_type, FILLER, 0)
+        await asyncio.sleep(0.001)
+    await eventually(lambda: "video beyond the limit of" in focus.process.log)
+    await viewer.screen.next_picture()
+    assert 500 < len(passed) - before < 5000

@@ -12,6 +12,7 @@ use super::floor_link::FloorLink;
 use super::machine::{Call, Input};
 use super::negotiation::{Local, Ports};
 use super::sockets::Sockets;
+use super::throttle::Throttle;
 use super::transport::Transport;
 use super::vigil::Vigil;
 use super::{ClueState, Controls, Equipment, FloorEvent, Kind, Phase, Report, Side, Status};
@@ -29,6 +30,8 @@ const PANIC: &str = "an internal error has ended the call";
 
 enum Next {
     Input(Box<Input>),
+    /// The peer is listened to again.
+    Resume,
     /// It is time to see whether media still arrives.
     Check,
     /// Floor control passes between the owner and its connection, and does not concern the call.
@@ -49,6 +52,7 @@ pub(crate) struct Driver {
     transport: Option<Box<Transport>>,
     floor: FloorLink,
     vigil: Option<Vigil>,
+    throttle: Throttle,
 }
 
 impl Driver {
@@ -77,6 +81,7 @@ impl Driver {
             controls,
             association: None,
             transport: None,
+            throttle: Throttle::default(),
         }
     }
 
@@ -130,6 +135,7 @@ impl Driver {
             input = loop {
                 match self.next().await {
                     Next::Input(input) => break *input,
+                    Next::Resume => {}
                     Next::Check => {
                         let (has_heard, now) = (self.sockets.monitor.take_heard(), Instant::now());
                         let vigil = self.vigil.as_mut();
@@ -148,6 +154,7 @@ impl Driver {
 
     async fn next(&mut self) -> Next {
         let timeout = self.call.poll_timeout(Instant::now());
+        let pause = self.throttle.pause(Instant::now());
         let channel_event = async {
             match &mut self.transport {
                 Some(transport) => transport.next_event().await,
@@ -159,7 +166,11 @@ impl Driver {
             biased;
             Some(command) = self.controls.services.recv() => Input::Service(command),
             () = sleep_until(timeout) => Input::Tick,
-            input = self.link.recv() => Input::Sip(input),
+            () = sleep_until(pause) => return Next::Resume,
+            input = self.link.recv(), if pause.is_none() => {
+                self.throttle.note_sip(&input, Instant::now());
+                Input::Sip(input)
+            }
             changed = self.controls.goal.changed(), if !self.call.is_hanging_up() => {
                 let mut goal = self.controls.goal.borrow_and_update().clone();
                 if changed.is_err() {
@@ -167,7 +178,7 @@ impl Driver {
                 }
                 Input::Goal(goal)
             }
-            event = channel_event => match event {
+            event = channel_event, if pause.is_none() => match event {
                 Event::Open => {
                     self.link.trace().note("the CLUE channel is open");
                     Input::ChannelOpened
@@ -175,6 +186,7 @@ impl Driver {
                 Event::Message(bytes) => {
                     debug!("received {}", String::from_utf8_lossy(&bytes));
                     let received = Incoming::read(&bytes);
+                    self.throttle.note_clue(&received, bytes.len(), Instant::now());
                     self.equipment.count("received", received.name());
                     if let Some(transport) = &self.transport {
                         let summary = received.summary();
@@ -194,7 +206,12 @@ impl Driver {
             },
             () = sleep_until(self.vigil.as_ref().map(Vigil::next_check)) => return Next::Check,
             Some(message) = self.controls.floor.recv() => return Next::FloorMessage(message),
-            event = self.floor.next_event() => return Next::Floor(event),
+            event = self.floor.next_event(), if pause.is_none() => {
+                if let FloorEvent::Message(message) = &event {
+                    self.throttle.note_floor(message, Instant::now());
+                }
+                return Next::Floor(event);
+            }
         };
         Next::Input(Box::new(input))
     }

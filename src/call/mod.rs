@@ -25,6 +25,7 @@ mod sockets;
 mod status;
 #[cfg(test)]
 mod tests;
+mod throttle;
 mod transport;
 mod vigil;
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::{Kind, PeerEncoding, Request, Status};
-use crate::clue::{CaptureEncoding, CaptureId, EncodingId, Info};
+use crate::clue::{CaptureEncoding, CaptureId, Checker, EncodingId, Info};
 
 /// What the peer has refused, although its present advertisement allows it.
 ///
@@ -38,6 +38,7 @@ impl Refusals {
 /// A configure in the making, which is valid at every step.
 pub(crate) struct Order<'a> {
     advertisement: &'a Arc<Info>,
+    checker: Checker<'a>,
     encodings: &'a BTreeMap<EncodingId, PeerEncoding>,
     previous: &'a [CaptureEncoding],
     refusals: &'a Refusals,
@@ -50,6 +51,7 @@ impl<'a> Order<'a> {
         Some(Order {
             advertisement: status.advertisement.as_ref()?,
             encodings: Some(&status.peer_encodings).filter(|encodings| !encodings.is_empty())?,
+            checker: Checker::new(status.advertisement.as_ref()?),
             previous: previous.map_or(&[], |request| &request.choices),
             refusals: &status.refusals,
             choices: Vec::new(),
@@ -84,10 +86,7 @@ impl<'a> Order<'a> {
             .encodings
             .iter()
             .map(|(id, e)| (id.clone(), e.bits_per_second));
-        let valid = self
-            .advertisement
-            .check_choice(&choices, &bandwidths.collect())
-            .is_ok();
+        let valid = self.checker.check(&choices, &bandwidths.collect()).is_ok();
         if valid {
             self.choices = choices;
         }

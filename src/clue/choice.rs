@@ -5,17 +5,29 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::index::{Index, Sets, positions};
 use super::{CaptureEncoding, EncodingGroup, EncodingId, Fault, Info, ResponseCode};
 
-impl Info {
+/// Checks any number of choices against one advertisement.
+pub(crate) struct Checker<'a> {
+    index: Index<'a>,
+    sets: Sets<'a>,
+}
+
+impl<'a> Checker<'a> {
+    pub(crate) fn new(info: &'a Info) -> Self {
+        let index = Index::new(info);
+        let sets = Sets::new(&index);
+        Self { index, sets }
+    }
+
     /// Checks that all of `choice` can be sent at once.
     ///
     /// `bandwidth` has the bit/s that SDP gave each encoding. One that it lacks counts for
     /// nothing, since SDP may be behind (RFC 8848 section 5.1).
-    pub(crate) fn check_choice(
+    pub(crate) fn check(
         &self,
         choice: &[CaptureEncoding],
         bandwidth: &BTreeMap<EncodingId, u64>,
     ) -> Result<(), Fault> {
-        let index = Index::new(self);
+        let index = &self.index;
         let mut captures = Vec::new();
         let mut encodings = BTreeSet::new();
         let mut group_totals = BTreeMap::new();
@@ -26,11 +38,11 @@ impl Info {
             let position = index.position(capture).ok_or_else(|| {
                 invalid(format!("captureID {capture} is not in the advertisement"))
             })?;
-            let group = self.group_for(position, encoding)?;
+            let group = index.info.group_for(position, encoding)?;
             if !encodings.insert(encoding) {
                 return Err(conflict(format!("encodingID {encoding} is used twice")));
             }
-            check_subset(&index, entry, position)?;
+            check_subset(index, entry, position)?;
             captures.push(position);
 
             let total: &mut u64 = group_totals.entry(&group.id).or_default();
@@ -43,10 +55,20 @@ impl Info {
                 )));
             }
         }
-        match Sets::new(&index).conflict(captures) {
+        match self.sets.conflict(captures) {
             Some(ids) => Err(conflict(format!("no simultaneousSet holds all of {ids}"))),
             None => Ok(()),
         }
+    }
+}
+
+impl Info {
+    pub(crate) fn check_choice(
+        &self,
+        choice: &[CaptureEncoding],
+        bandwidth: &BTreeMap<EncodingId, u64>,
+    ) -> Result<(), Fault> {
+        Checker::new(self).check(choice, bandwidth)
     }
 
     /// Drops each `configuredContent` that asks for the whole capture.

@@ -25,10 +25,13 @@ impl Info {
         self.scenes.iter().flat_map(|scene| &scene.views)
     }
 
-    /// The captures that a set names, directly or through views and scenes.
-    pub(crate) fn set_members(&self, set: &SimultaneousSet) -> BTreeSet<&CaptureId> {
+    /// For each simultaneous set, the captures that it names, directly or through views and scenes.
+    pub(crate) fn set_members(&self) -> impl Iterator<Item = Vec<&Capture>> {
         let index = Index::new(self);
-        index.ids(&index.set_members(set))
+        self.simultaneous_sets.iter().map(move |set| {
+            let members = index.set_members(set);
+            positions(&members).map(|at| &self.captures[at]).collect()
+        })
     }
 
     /// The captures that `content` names, directly or through views, less any that do not exist.
@@ -121,14 +124,14 @@ impl<'a> Index<'a> {
     }
 
     /// The media type that a set states, or else that of its first member.
-    pub(super) fn set_type<'s>(&'s self, set: &'s SimultaneousSet) -> Option<&'s MediaType> {
+    pub(super) fn set_type(&self, set: &'a SimultaneousSet) -> Option<&'a MediaType> {
         set.media_type.as_ref().or_else(|| {
             let first = positions(&self.members(&set.captures, &set.views)).next()?;
             Some(&self.info.captures[first].media_type)
         })
     }
 
-    fn set_members(&self, set: &SimultaneousSet) -> Members {
+    fn set_members(&self, set: &'a SimultaneousSet) -> Members {
         let mut members = self.members(&set.captures, &set.views);
         let media_type = self.set_type(set);
         for &position in set
@@ -156,7 +159,7 @@ pub(super) struct Sets<'a> {
 }
 
 impl<'a> Sets<'a> {
-    pub(super) fn new(index: &'a Index<'a>) -> Self {
+    pub(super) fn new(index: &Index<'a>) -> Self {
         let mut by_type = BTreeMap::<_, Vec<_>>::new();
         for set in &index.info.simultaneous_sets {
             if let Some(media_type) = index.set_type(set) {

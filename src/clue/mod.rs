@@ -73,6 +73,7 @@ pub use capture::{
     Capture, CaptureArea, CaptureOrigin, Content, EmbeddedText, MaxCaptures, Mcc, MediaType,
     Mobility, Point, SpatialInformation,
 };
+pub(crate) use choice::Checker;
 pub use fault::{Fault, ResponseCode};
 pub use id::{
     CaptureId, EncodingId, GlobalViewId, GroupId, PersonId, SceneId, SetId, SynchronizationId,

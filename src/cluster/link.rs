@@ -62,7 +62,9 @@ impl Link {
         let line = std::mem::take(&mut self.line);
         match line.last() {
             Some(b'\n') => Ok(serde_json::from_slice(&line)?),
-            _ if line.len() == MAX_LINE => Err(io::Error::other("a message is too long")),
+            _ if line.len() == MAX_LINE => Err(io::Error::other(format!(
+                "a message has more than {MAX_LINE} bytes"
+            ))),
             _ => Err(io::Error::other("the node has closed the connection")),
         }
     }

@@ -67,19 +67,38 @@ impl Conference {
                 .is_some()
         });
 
-        let mut with_content = listed.len() == others.len();
-        loop {
-            let mut in_order = listed.clone();
+        let with_first = |count: usize, with_content: bool| {
+            let mut in_order = listed[..count].to_vec();
             in_order.sort_by_key(|site| site.id);
             let sources: &[&Site] = if with_content { &in_order } else { &[] };
-            if let Some(advertisement) = fitting(&views, sources, &in_order) {
-                return Some(advertisement);
-            }
-            if !std::mem::take(&mut with_content) && listed.pop().is_none() {
-                return fitting(&views[..ESSENTIAL_VIEWS], &[], &[]);
-            }
+            fitting(&views, sources, &in_order)
+        };
+        let with_content = (listed.len() == others.len()).then(|| with_first(listed.len(), true));
+        (with_content.flatten())
+            .or_else(|| most_that_fit(listed.len(), |count| with_first(count, false)))
+            .or_else(|| fitting(&views[..ESSENTIAL_VIEWS], &[], &[]))
+    }
+}
+
+/// What `attempt` makes of the largest count that it can, which is mostly near `most`.
+fn most_that_fit<T>(most: usize, attempt: impl Fn(usize) -> Option<T>) -> Option<T> {
+    let (mut too_many, mut step) = (most + 1, 1);
+    let (mut enough, mut best) = loop {
+        let count = too_many.saturating_sub(step);
+        match attempt(count) {
+            Some(made) => break (count, made),
+            None if count == 0 => return None,
+            None => (too_many, step) = (count, 2 * step),
+        }
+    };
+    while enough + 1 < too_many {
+        let count = enough.midpoint(too_many);
+        match attempt(count) {
+            Some(made) => (enough, best) = (count, made),
+            None => too_many = count,
         }
     }
+    Some(best)
 }
 
 /// The focus's own scene, whose MCCs name as their content the captures of `sources`.
@@ -153,4 +172,18 @@ fn join(mut info: Info, sites: &[&Site]) -> Info {
         info.people.extend_from_slice(&listing.info.people);
     }
     info
+}
+
+#[test]
+fn the_most_that_fit_are_found_in_few_attempts() {
+    for limit in 0..=200 {
+        let attempts = std::cell::Cell::new(0);
+        let attempt = |count| {
+            attempts.update(|it| it + 1);
+            (count <= limit).then_some(count)
+        };
+        assert_eq!(most_that_fit(200, attempt), Some(limit));
+        assert!(attempts.get() <= 16);
+    }
+    assert_eq!(most_that_fit(200, |_| None::<()>), None);
 }

@@ -4,7 +4,8 @@ use super::Conference;
 use super::catalogue::PICTURES_IN_PICTURE;
 use super::layout::{self, Size, grid_screens};
 use super::routes::untagged;
-use super::site::Source;
+use super::site::{Site, Source};
+use super::speakers::MAX_HEARD;
 use crate::call::{Kind, Stream};
 use crate::media::plan::{Canvas, Caption, Codec, Drawing, Feed, LineId, Output, PartyId, Tile};
 
@@ -32,9 +33,12 @@ impl Conference {
     /// One without a camera is shown once it has spoken, or if there is room.
     pub(super) fn picture_in_picture(&self, viewer: PartyId, blank: Canvas) -> Option<Canvas> {
         let has_spoken = |id| self.speakers.heard().iter().any(|(site, _)| *site == id);
-        let active = self
-            .ranked(viewer)
-            .filter_map(|site| match site.picture(1) {
+        // Past all who have spoken, only those with a camera count.
+        let first: Vec<&Site> = self.ranked(viewer).take(1 + MAX_HEARD).collect();
+        let is_later = |site: &&Site| first.iter().all(|it| it.id != site.id);
+        let later = self.ranked_cameras(viewer).filter(is_later);
+        let active =
+            (first.iter().copied().chain(later)).filter_map(|site| match site.picture(1) {
                 Some(picture) => Some(picture[0]),
                 None => site.stand_in().filter(|_| has_spoken(site.id)),
             });

@@ -61,11 +61,7 @@ impl Conference {
     }
 
     fn add_need(&self, viewer: PartyId, choice: Choice, needs: &mut BTreeMap<PartyId, Need>) {
-        let latest = |count| {
-            self.ranked(viewer)
-                .filter(|site| site.has_camera())
-                .take(count)
-        };
+        let latest = |count| self.ranked_cameras(viewer).take(count);
         let (sites, screens): (Vec<&Site>, usize) = match choice {
             Choice::Capture(site, capture) if !self.may_pass(site, capture) => return,
             Choice::Capture(site, capture) => {
@@ -92,7 +88,7 @@ impl Conference {
                 (latest(READY_SPEAKERS).collect(), 1)
             }
             Choice::Offering(Offering::RoundRobin) => {
-                (self.in_rotation(viewer).into_iter().take(2).collect(), 1)
+                (self.in_rotation(viewer).take(2).collect(), 1)
             }
             Choice::Offering(Offering::Grid) => {
                 let sites: Vec<&Site> = self.in_grid(viewer);

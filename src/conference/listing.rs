@@ -12,6 +12,8 @@ use crate::media::plan::PartyId;
 /// About the bytes of a simultaneous set apart from this site's members, and of each of those.
 const JOINT_SET_SIZE: usize = 300;
 const REFERENCE_SIZE: usize = 45;
+/// The most simultaneous sets of one kind that are passed on for a site.
+const MAX_SETS: usize = 16;
 
 pub(super) struct Listing {
     names: Names,
@@ -180,21 +182,22 @@ impl Listing {
         }
     }
 
+    /// None of a kind that has too many: each would add a joint set that names every other site.
     fn sets_of(&self, offer: &Info) -> BTreeMap<Kind, Vec<BTreeSet<CaptureId>>> {
         let mut sets = BTreeMap::<Kind, Vec<_>>::new();
-        for set in &offer.simultaneous_sets {
-            let members = offer.set_members(set);
+        for members in offer.set_members() {
             for kind in Kind::ALL {
                 let of_kind = members
                     .iter()
-                    .copied()
-                    .filter(|id| kind_of(id, offer) == Some(kind));
-                let listed: BTreeSet<CaptureId> = self.listed(of_kind);
-                if !listed.is_empty() {
-                    sets.entry(kind).or_default().push(listed);
+                    .filter(|it| it.media_type == kind.media_type());
+                let known = sets.entry(kind).or_default();
+                if known.len() <= MAX_SETS {
+                    let listed: BTreeSet<CaptureId> = self.listed(of_kind.map(|it| &it.id));
+                    known.extend((!listed.is_empty()).then_some(listed));
                 }
             }
         }
+        sets.retain(|_, known| (1..=MAX_SETS).contains(&known.len()));
         sets
     }
 

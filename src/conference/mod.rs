@@ -127,6 +127,7 @@ impl Conference {
             self.floor.withdraw(id);
         }
         self.listings_changed |= site.update(status);
+        self.speakers.set_camera(id, site.has_camera());
         match (volunteered, site.volunteers()) {
             (false, true) => self.floor.volunteer(id, site.status.is_focus),
             (true, false) => self.floor.stand_down(id),
@@ -205,20 +206,15 @@ impl Conference {
 
     /// The latest speakers that have a camera and then, as far as there is room, those without.
     fn in_grid(&self, viewer: PartyId) -> Vec<&Site> {
-        let cameras = self.ranked(viewer).filter(|site| site.has_camera());
+        let cameras = self.ranked_cameras(viewer);
         let others = self.ranked(viewer).filter(|site| site.stand_in().is_some());
         cameras.chain(others).take(GRID_TILES).collect()
     }
 
     /// The other sites that have a camera, starting with the one whose turn it is.
-    fn in_rotation(&self, viewer: PartyId) -> Vec<&Site> {
-        let mut sites: Vec<&Site> = self
-            .others(viewer)
-            .filter(|site| site.has_camera())
-            .collect();
-        let first = self.round_robin_turn.checked_rem(sites.len()).unwrap_or(0);
-        sites.rotate_left(first);
-        sites
+    fn in_rotation(&self, viewer: PartyId) -> impl Iterator<Item = &Site> {
+        let ids = self.speakers.rotation(viewer, self.round_robin_turn);
+        ids.filter_map(|id| self.sites.get(&id))
     }
 
     /// The site whose presentation a viewer is to see.

@@ -3,6 +3,9 @@
 use super::catalogue::MAX_SCREENS;
 use crate::clue::{Capture, CaptureId, Info, MediaType, Scene};
 
+/// The most ways that are tried to show a site on a row of screens, and to hear it.
+const MAX_WAYS: usize = 32;
+
 /// Cameras that go on neighbouring screens, from left to right.
 pub(super) type Lineup = Vec<CaptureId>;
 
@@ -32,12 +35,18 @@ impl Repertoire {
             let mut views = views_of(offer, scene, is_audio);
             // An interpreter's channel is related to the floor's, and is no part of the mix.
             views.sort_by_key(|view| (view.iter().any(|c| c.related_to.is_some()), rank(view)));
-            views.iter().map(|view| ids(view)).collect::<Vec<_>>()
+            views
+                .iter()
+                .take(MAX_WAYS)
+                .map(|view| ids(view))
+                .collect::<Vec<_>>()
         });
         let presentations = sendable(offer).filter(|c| is_video(c) && c.presentation.is_some());
         Repertoire {
             lineups: std::array::from_fn(|index| lineups(&views, &cameras, index + 1)),
-            microphones: microphones.filter(|views| !views.is_empty()).collect(),
+            microphones: (microphones.filter(|views| !views.is_empty()))
+                .take(MAX_WAYS)
+                .collect(),
             presentation: presentations
                 .min_by_key(|c| rank(&[c]))
                 .map(|c| c.id.clone()),
@@ -128,7 +137,7 @@ fn lineups(views: &[Vec<&Capture>], cameras: &[&Capture], screens: usize) -> Vec
     let fitting = whole.iter().copied().filter(|view| view.len() <= screens);
     let mut lineups: Vec<Lineup> = Vec::new();
     for lineup in fitting.chain(cropped).chain(cameras.chunks(1)).map(ids) {
-        if !lineups.contains(&lineup) {
+        if lineups.len() < MAX_WAYS && !lineups.contains(&lineup) {
             lineups.push(lineup);
         }
     }

@@ -51,7 +51,7 @@ impl Conference {
     fn offering(&self, viewer: PartyId, offering: Offering, stream: &Stream) -> Option<Output> {
         // A site takes its place once its video arrives, so that no screen goes dark meanwhile.
         let pictures = |screens| {
-            self.ranked(viewer)
+            self.ranked_cameras(viewer)
                 .filter_map(move |site| site.picture(screens))
                 .filter(|picture| !is_vp8(stream) || is_vp8(picture[0].stream))
         };
@@ -68,7 +68,7 @@ impl Conference {
                 *on_screen(&pictures(screens).next()?, screens, screen)?
             }
             Offering::Earlier(rank) => pictures(1).nth(rank)?[0],
-            Offering::RoundRobin => self.in_rotation(viewer).iter().find_map(|s| s.picture(1))?[0],
+            Offering::RoundRobin => self.in_rotation(viewer).find_map(|s| s.picture(1))?[0],
             Offering::Presentation => self.presenter(viewer)?.slides()?,
             Offering::Loudest(rank) => self.loudest(viewer, rank)?,
         };

@@ -51,13 +51,28 @@ impl Conference {
     /// The other sites in the order in which a viewer is shown them: its pin or else the spotlight,
     /// if that has a camera, and then the latest to speak.
     pub(super) fn ranked(&self, viewer: PartyId) -> impl Iterator<Item = &Site> {
+        self.rank(viewer, self.speakers.sites())
+    }
+
+    /// Those of them that have a camera.
+    pub(super) fn ranked_cameras(&self, viewer: PartyId) -> impl Iterator<Item = &Site> {
+        self.rank(viewer, self.speakers.cameras())
+    }
+
+    fn rank(
+        &self,
+        viewer: PartyId,
+        by_speech: impl Iterator<Item = PartyId>,
+    ) -> impl Iterator<Item = &Site> {
         let pinned = self.sites.get(&viewer).and_then(|site| site.viewing.pinned);
         let favourite = (pinned.into_iter().chain(self.spotlight))
             .filter_map(|id| self.sites.get(&id))
             .find(|site| site.id != viewer && site.has_camera());
-        let is_another = move |site: &&Site| favourite.is_none_or(|it| it.id != site.id);
-        favourite
-            .into_iter()
-            .chain(self.by_speech(viewer).filter(is_another))
+        let is_another =
+            move |id: &PartyId| *id != viewer && favourite.is_none_or(|it| it.id != *id);
+        let others = by_speech
+            .filter(is_another)
+            .filter_map(|id| self.sites.get(&id));
+        favourite.into_iter().chain(others)
     }
 }

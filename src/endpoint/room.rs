@@ -68,15 +68,9 @@ impl Room {
         scene
             .views
             .push(SceneView::new("slides-view", vec![slides.id.clone()]));
-        let is_video = |id: &&CaptureId| {
-            info.capture(id)
-                .is_some_and(|capture| capture.media_type == slides.media_type)
-        };
-        let for_video: Vec<bool> = info
-            .simultaneous_sets
-            .iter()
-            .map(|set| info.set_members(set).iter().any(is_video))
-            .collect();
+        let is_video = |capture: &&Capture| capture.media_type == slides.media_type;
+        let sets = info.set_members();
+        let for_video: Vec<bool> = sets.map(|set| set.iter().any(is_video)).collect();
         for (set, _) in info
             .simultaneous_sets
             .iter_mut()

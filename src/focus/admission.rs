@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use tokio::sync::mpsc::error::TrySendError;
 use tracing::{error_span, field, info};
 
 use super::meeting::{Command, Handle};
@@ -57,8 +58,12 @@ impl Focus {
             }
             Ok(Some(conference)) => match conference.commands.try_reserve() {
                 Ok(permit) => permit.send(Command::Request(Box::new(request))),
-                Err(_) => {
-                    let cause = "the conference is overloaded or has just ended";
+                Err(TrySendError::Full(())) => {
+                    let limit = conference.commands.max_capacity();
+                    self.refuse(request, &Refusal::TooMany(limit, "requests that wait"));
+                }
+                Err(TrySendError::Closed(())) => {
+                    let cause = "the conference has just ended";
                     self.refuse(request, &Refusal::Unavailable(cause));
                 }
             },

@@ -63,7 +63,7 @@ impl Focus {
 
     /// A JPEG of the grid of everyone.
     pub async fn picture(&self, conference: &str) -> Result<Bytes, Refusal> {
-        let late = Refusal::Unavailable("the picture could not be composed in time");
+        let late = Refusal::Unavailable("the picture could not be composed within 5 s");
         (timeout(MAX_WAIT, self.take_picture(conference)).await).map_err(|_| late)?
     }
 

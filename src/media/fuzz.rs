@@ -196,7 +196,7 @@ impl Session {
         let mut clear = BytesMut::new();
         match line.accept((port, self.address), &datagram, &mut clear, self.now) {
             Ok(Arrival::Media(media)) if media.codec.is_video() => {
-                (self.switchboard).receive(id, media, &mut self.lines, self.now);
+                _ = (self.switchboard).receive(id, media, &mut self.lines, self.now);
             }
             Ok(Arrival::Media(media)) => _ = self.mixer.receive(id, &media),
             Ok(Arrival::KeyFrameRequest) => self.switchboard.request_key_frame_for(id),

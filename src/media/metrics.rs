@@ -18,10 +18,12 @@ pub(super) enum Discard {
     SendFailed,
     /// SRTP that is forged or replayed, or that came before its keys.
     NotAuthentic,
+    /// Video or keys far beyond what a sound device sends.
+    TooFast,
 }
 
 /// In the order of [`Discard`].
-const DISCARD_REASONS: [&str; 8] = [
+const DISCARD_REASONS: [&str; 9] = [
     "no_intake",
     "wrong_address",
     "malformed",
@@ -30,6 +32,7 @@ const DISCARD_REASONS: [&str; 8] = [
     "late",
     "send_failed",
     "not_authentic",
+    "too_fast",
 ];
 
 pub(super) struct Metrics {

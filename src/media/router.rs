@@ -187,7 +187,7 @@ impl Router {
             Arrival::Media(media) => {
                 self.metrics.packets_received.inc();
                 match media.codec.is_video() {
-                    true => self.switchboard.receive(id, media, &mut self.lines, now),
+                    true => self.switchboard.receive(id, media, &mut self.lines, now)?,
                     false => self.mixer.receive(id, &media)?,
                 }
             }

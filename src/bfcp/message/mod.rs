@@ -40,6 +40,14 @@ pub(crate) struct Message {
 }
 
 impl Message {
+    /// Whether it can change who has the floor or waits for it.
+    pub(crate) fn moves_floor(&self) -> bool {
+        matches!(
+            self.body,
+            Body::FloorRequest(_) | Body::FloorRelease { .. } | Body::ChairAction(_)
+        )
+    }
+
     /// Section 8.2: a response has the three IDs of its request.
     pub(super) fn reply(&self, body: Body) -> Self {
         Self { body, ..*self }

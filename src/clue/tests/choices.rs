@@ -119,10 +119,12 @@ fn a_scene_in_a_set_stands_for_its_captures_of_that_media_type() {
     let mut all = SimultaneousSet::new("all", Vec::new());
     all.media_type = Some(MediaType::Video);
     all.scenes.push("room".into());
-    let members: Vec<_> = info
-        .set_members(&all)
-        .into_iter()
-        .map(CaptureId::as_str)
+    let mut with_all = info.clone();
+    with_all.simultaneous_sets = vec![all.clone()];
+    let members: Vec<_> = with_all
+        .set_members()
+        .flatten()
+        .map(|capture| capture.id.as_str())
         .collect();
     assert_eq!(
         members,

@@ -263,7 +263,9 @@ fn a_site_with_hundreds_of_sets_costs_no_other_site_its_place() {
     let mut rig = Rig::with_rooms(&[1]);
     rig.join(info);
     rig.join(room(1));
-    assert_eq!(titles(&rig.advertisement(1)), ["The conference", "Site 3"]);
+    let info = rig.advertisement(1);
+    assert_eq!(titles(&info), ["The conference", "Site 2", "Site 3"]);
+    assert!(info.simultaneous_sets.is_empty());
 }
 
 #[test]

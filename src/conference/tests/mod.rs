@@ -21,6 +21,7 @@ impl Conference {
     pub(crate) fn remembers(&self, id: PartyId) -> bool {
         self.sites.contains_key(&id)
             || self.speakers.sites().any(|site| site == id)
+            || self.speakers.cameras().any(|site| site == id)
             || self.speakers.heard().iter().any(|(site, _)| *site == id)
             || self.cascade.card_for(id).is_some()
             || !self.floor.is_free(id)

@@ -19,9 +19,13 @@ impl Meeting {
             chair,
         };
         self.model.floor.enrol(party, info);
+        (self.members.entry(party)).and_modify(|member| member.is_moderator = chair);
     }
 
-    pub(super) fn take_floor_event(&mut self, party: PartyId, event: FloorEvent) {
+    /// Says whether the floor may have changed.
+    pub(super) fn take_floor_event(&mut self, party: PartyId, event: FloorEvent) -> bool {
+        let is_question = matches!(&event, FloorEvent::Message(it) if !it.moves_floor());
+        let before = self.floor_state();
         match event {
             _ if !self.members.contains_key(&party) => {}
             FloorEvent::Opened => {}
@@ -29,6 +33,7 @@ impl Meeting {
             FloorEvent::Closed => self.model.floor.disconnect(party),
         }
         self.send_floor_messages();
+        !is_question || self.floor_state() != before
     }
 
     pub(super) fn act_on_floor(&mut self, action: FloorAction) -> Result<FloorState, Refusal> {

@@ -91,6 +91,7 @@ impl Meeting {
         let (mut member, _) =
             Member::new(guest.origin.clone(), span, self.model.opening_goal(party));
         member.guest = Some(id);
+        member.is_moderator = self.is_moderator(&guest.origin.identity);
         if let Some(dialog) = &guest.status.dialog {
             member.call_id.get_or_init(|| dialog.call_id().to_owned());
         }

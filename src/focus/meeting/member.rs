@@ -16,6 +16,9 @@ use crate::media::plan::PartyId;
 use crate::roster::{Disconnection, Endpoint, EndpointStatus, Medium, User};
 use crate::sip::{self, EndReason};
 
+/// The characters of an m-line's label that subscribers are shown.
+const MAX_LABEL: usize = 64;
+
 pub(super) struct Member {
     pub origin: sip::Origin,
     /// A call that we place gets it from its own task.
@@ -29,6 +32,7 @@ pub(super) struct Member {
     pub answered_at: Option<Timestamp>,
     pub has_spoken_clue: bool,
     pub is_creator: bool,
+    pub is_moderator: bool,
     pub muted: bool,
     pub viewing: Viewing,
     pub is_in_spotlight: bool,
@@ -78,6 +82,7 @@ impl Member {
             answered_at: None,
             has_spoken_clue: false,
             is_creator: false,
+            is_moderator: false,
             muted: false,
             viewing: Viewing::default(),
             is_in_spotlight: false,
@@ -184,7 +189,7 @@ impl Member {
     }
 
     /// As subscribers see it, now or after a departure.
-    pub fn user(&self, id: PartyId, moderator: bool, departure: Option<&Departure>) -> User {
+    pub fn user(&self, id: PartyId, departure: Option<&Departure>) -> User {
         let in_use = self.streams_in_use();
         let media = in_use.filter(|_| departure.is_none()).map(|stream| Medium {
             id: stream.line.0,
@@ -193,7 +198,7 @@ impl Member {
                 .encoding
                 .as_ref()
                 .filter(|_| !self.is_private())
-                .map(|id| id.to_string()),
+                .map(|id| id.as_str().chars().take(MAX_LABEL).collect()),
             direction: stream.direction.reversed(),
         });
         let status = departure.map_or(self.endpoint_status(), |departure| {
@@ -216,7 +221,7 @@ impl Member {
         User {
             entity,
             name,
-            moderator,
+            moderator: self.is_moderator,
             endpoints: vec![endpoint],
         }
     }

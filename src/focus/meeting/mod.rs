@@ -206,7 +206,7 @@ impl Meeting {
             let busy = !self.members.is_empty() || !self.departed.is_empty();
             let media_event = async { self.media.as_mut()?.events.recv().await };
             let directed = async { self.steering.as_mut()?.directions.changed().await.ok() };
-            // Watchers come, answer and go in great numbers, so that must not cost a decision.
+            // Watchers, keys and questions about the floor are many, so they cost no decision.
             let mut has_changed = true;
             tokio::select! {
                 () = self.handle.ending.cancelled() => break,
@@ -219,19 +219,14 @@ impl Meeting {
                     self.obey(command);
                 }
                 Some(()) = directed => self.follow_directions(),
-                Some((party, report)) = queues.reports.recv() => self.take_report(party, report),
+                Some((party, report)) = queues.reports.recv() => {
+                    has_changed = self.take_report(party, report);
+                }
                 Some(outcome) = self.calls.join_next_with_id() => self.take_outcome(outcome),
                 (dialog, event) = self.dialogs.next_event() => {
-                    has_changed = matches!(event, sip::ServiceEvent::Refer { .. });
-                    match event {
-                        sip::ServiceEvent::Ready { usage, wants_full_state } => {
-                            self.note_ready((dialog, usage), wants_full_state);
-                            self.notify_watcher((dialog, usage));
-                        }
-                        event => self.take_service_event(dialog, event),
-                    }
+                    has_changed = self.take_service_event(dialog, event);
                 }
-                Some(event) = media_event => self.take_media_event(event),
+                Some(event) = media_event => has_changed = self.take_media_event(event),
                 _ = clock.tick(), if busy => {
                     self.model.advance_round_robin();
                     self.forget_departed(Instant::now());
@@ -242,8 +237,7 @@ impl Meeting {
                 let Ok((party, report)) = queues.reports.try_recv() else {
                     break;
                 };
-                self.take_report(party, report);
-                has_changed = true;
+                has_changed |= self.take_report(party, report);
             }
             if self.is_over() && queues.commands.is_empty() {
                 break;
@@ -302,7 +296,7 @@ impl Meeting {
                 drop(reply.send(self.treat(party, treatment)))
             }
             Command::Look(look) => self.answer(look),
-            Command::Key(line, key) => self.take_media_event(media::Event::Key(line, key)),
+            Command::Key(line, key) => _ = self.take_key(line, key),
             Command::Floor(action, reply) => drop(reply.send(self.act_on_floor(action))),
             Command::Remove(party, reply) => {
                 let removed = self
@@ -351,23 +345,27 @@ impl Meeting {
         media.session.clone()
     }
 
-    fn take_media_event(&mut self, event: media::Event) {
+    /// Says whether anything has changed.
+    fn take_media_event(&mut self, event: media::Event) -> bool {
         match event {
             media::Event::Talking(lines) => self.hear(&lines),
-            media::Event::Key(line, key) => {
-                if let Some(member) = self
-                    .model
-                    .site_of(line)
-                    .and_then(|p| self.members.get_mut(&p))
-                    && member.keypad.toggles_mute(key, Instant::now())
-                {
-                    member.muted = !member.muted;
-                    member
-                        .span
-                        .in_scope(|| info!(muted = member.muted, "pressed *6"));
-                }
-            }
+            media::Event::Key(line, key) => return self.take_key(line, key),
         }
+        true
+    }
+
+    /// Says whether it has muted or unmuted.
+    fn take_key(&mut self, line: LineId, key: char) -> bool {
+        let party = self.model.site_of(line);
+        let Some(member) = party.and_then(|party| self.members.get_mut(&party)) else {
+            return false;
+        };
+        let toggles = member.keypad.toggles_mute(key, Instant::now());
+        if toggles {
+            member.muted = !member.muted;
+            (member.span).in_scope(|| info!(muted = member.muted, "pressed *6"));
+        }
+        toggles
     }
 
     /// Passes on what has changed, and only that.

@@ -7,6 +7,9 @@ use crate::focus::Refusal;
 use crate::media::plan::PartyId;
 use crate::sip::{Origin, ReferAction, ServiceCommand};
 
+/// The calls that one inviter may have waiting for an answer: a whole list of recipients.
+const MAX_RINGING: usize = 100;
+
 impl Meeting {
     /// Starts all that a REFER asks for, or nothing.
     pub(super) fn refer(
@@ -21,6 +24,7 @@ impl Meeting {
         let parties = parties.collect::<Result<Vec<_>, _>>()?.concat();
         if !invite.is_empty() {
             self.check_invite(origin)?;
+            self.check_ringing(origin, invite.len())?;
             self.check_room(invite.len())?;
         }
         for party in parties {
@@ -32,6 +36,19 @@ impl Meeting {
             self.dial(target, Some(origin), referred_by.clone(), Some(usage));
         }
         Ok(())
+    }
+
+    fn check_ringing(&self, origin: &Origin, more: usize) -> Result<(), Refusal> {
+        let unanswered = self.members.values().filter(|it| !it.is_established());
+        let inviters = unanswered.filter_map(|member| member.dial.as_ref()?.inviter.as_ref());
+        let ringing = inviters.filter(|it| it.uri == origin.identity.uri).count();
+        match ringing + more <= MAX_RINGING {
+            true => Ok(()),
+            false => Err(Refusal::TooMany(
+                MAX_RINGING,
+                "unanswered calls for one inviter",
+            )),
+        }
     }
 
     /// The calls that a URI names, if all of them may be removed. One who asked for privacy goes

@@ -57,9 +57,14 @@ impl Meeting {
         }
     }
 
-    pub(super) fn take_report(&mut self, party: PartyId, report: Report) {
+    /// Says whether anything may have changed that is published.
+    pub(super) fn take_report(&mut self, party: PartyId, report: Report) -> bool {
         match report {
-            Report::Status(status) => self.take_status(party, *status),
+            Report::Status(status) => {
+                self.take_status(party, *status);
+                self.edition = None;
+                true
+            }
             Report::Floor(event) => self.take_floor_event(party, event),
             Report::Service(event) => self.take_service_event(DialogKey::Call(party), event),
         }
@@ -190,11 +195,7 @@ impl Meeting {
         );
         self.report_progress(member.removal, 200);
 
-        let user = member.user(
-            party,
-            self.is_moderator(&member.origin.identity),
-            Some(departure),
-        );
+        let user = member.user(party, Some(departure));
         self.departed.push_back(Departed {
             party,
             user,

@@ -113,7 +113,14 @@ impl Meeting {
         }
     }
 
-    pub(super) fn take_service_event(&mut self, key: DialogKey, event: ServiceEvent) {
+    /// Says whether anything may have changed that is published.
+    pub(super) fn take_service_event(&mut self, key: DialogKey, event: ServiceEvent) -> bool {
+        let is_refer = matches!(event, ServiceEvent::Refer { .. });
+        self.serve_usage(key, event);
+        is_refer
+    }
+
+    fn serve_usage(&mut self, key: DialogKey, event: ServiceEvent) {
         let dialog = self.dialog(key);
         let (origin, span) = dialog
             .map(|(origin, _, span)| (origin.clone(), span.clone()))
@@ -128,7 +135,8 @@ impl Meeting {
                 },
                 _,
             ) => {
-                return self.note_ready((key, usage), wants_full_state);
+                self.note_ready((key, usage), wants_full_state);
+                return self.notify_watcher((key, usage));
             }
             (ServiceEvent::Subscribe { usage }, Some(origin)) => {
                 (usage, self.subscribe((key, usage), origin))

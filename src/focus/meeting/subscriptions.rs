@@ -64,7 +64,7 @@ impl Meeting {
             .for_each(|(dialog, notice)| self.command(dialog, notice));
     }
 
-    /// Only while nothing has changed since all were notified.
+    /// With the roster as all were last notified of it, unless a call has changed since.
     pub(super) fn notify_watcher(&mut self, (dialog, usage): Usage) {
         if let Some(watcher) = self.watchers.get_mut(&(dialog, usage))
             && let Some(edition) = &mut self.edition
@@ -111,12 +111,10 @@ impl Meeting {
     }
 
     fn roster(&self, everyone: Option<&Departure>) -> Edition {
-        let present = self.members.iter().map(|(party, member)| {
-            (
-                *party,
-                member.user(*party, self.is_moderator(&member.origin.identity), everyone),
-            )
-        });
+        let present = self
+            .members
+            .iter()
+            .map(|(party, member)| (*party, member.user(*party, everyone)));
         let departed = self
             .departed
             .iter()

@@ -21,7 +21,7 @@ use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::thread::{self, JoinHandle};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tracing::Span;
@@ -37,9 +37,12 @@ use super::report::PictureReport;
 use super::strain::Strain;
 use super::video::{AccessUnit, Payloads};
 use super::{SessionId, Sitting};
+use crate::pace::Pace;
 
 /// Pictures of one source that may wait to be decoded.
 const DECODE_BACKLOG: usize = 16;
+/// What a picture costs, and what passes at once: 80 a second leave the studio time for the others.
+const DECODE_PACE: (Duration, Duration) = (Duration::from_micros(12_500), Duration::from_secs(2));
 
 /// One encoder of a session.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -172,6 +175,7 @@ impl Stage {
             line,
             jobs: self.jobs.clone(),
             backlog: Arc::new(Semaphore::new(DECODE_BACKLOG)),
+            pace: Pace::default(),
             is_whole: false,
             status: Arc::new(DecoderStatus {
                 monitor,
@@ -202,6 +206,7 @@ pub(super) struct DecoderInput {
     line: LineId,
     jobs: Jobs,
     backlog: Arc<Semaphore>,
+    pace: Pace,
     /// The decoder has been given a key frame and every picture since.
     is_whole: bool,
     status: Arc<DecoderStatus>,
@@ -215,11 +220,15 @@ impl DecoderInput {
         } else if self.awaits_key_frame() {
             return;
         }
-        let permit = self.backlog.clone().try_acquire_owned();
-        self.is_whole = permit.is_ok();
+        let permit = self.backlog.clone().try_acquire_owned().ok();
+        let permit = permit.filter(|_| {
+            self.pace
+                .admit(DECODE_PACE.0, DECODE_PACE.1, Instant::now())
+        });
+        self.is_whole = permit.is_some();
         match permit {
-            Ok(permit) => (self.jobs).send(Job::Decode(self.session, self.line, unit, permit)),
-            Err(_) => self.metrics.frames_not_decoded.inc(),
+            Some(permit) => (self.jobs).send(Job::Decode(self.session, self.line, unit, permit)),
+            None => self.metrics.frames_not_decoded.inc(),
         }
     }
 

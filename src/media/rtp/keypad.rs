@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::Packet;
 use crate::media::metrics::Discard;
+use crate::pace::Pace;
 
 /// By event code (section 3.2).
 const KEYS: &[u8; 16] = b"0123456789*#ABCD";
@@ -15,12 +16,15 @@ const MAX_EVENTS: usize = 16;
 const MEMORY: Duration = Duration::from_secs(2);
 /// Keys of one line that may wait for the session's owner.
 const MAX_WAITING: usize = 32;
+/// What a key costs, and what passes at once: ten a second are more than anyone can press.
+const PACE: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(4));
 
 #[derive(Default)]
 pub(crate) struct Keypad {
     /// The oldest first.
     events: VecDeque<Event>,
     waiting: VecDeque<char>,
+    pace: Pace,
 }
 
 /// An event, or one segment of a long one.
@@ -51,6 +55,8 @@ impl Keypad {
             if let Some(&key) = KEYS.get(usize::from(code)).filter(|_| is_new) {
                 if self.waiting.len() == MAX_WAITING {
                     return Err(Discard::Late);
+                } else if !self.pace.admit(PACE.0, PACE.1, now) {
+                    return Err(Discard::TooFast);
                 }
                 self.waiting.push_back(key.into());
             }

@@ -10,6 +10,7 @@ mod held;
 mod key_frames;
 mod lip_sync;
 mod packetizer;
+mod police;
 mod reorder;
 mod source;
 mod stored;

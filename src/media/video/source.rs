@@ -4,6 +4,7 @@ use super::depacketizer::Depacketizer;
 use super::fit::Meter;
 use super::h264::{KeyStart, ParameterSets};
 use super::key_frames::KeyFrameRequests;
+use super::police::Police;
 use super::reorder::Reorder;
 use super::vp8;
 use crate::media::canvas::DecoderInput;
@@ -37,6 +38,7 @@ pub(super) struct Source {
     /// That of its line.
     pub monitor: Monitor,
     pub is_inspected: bool,
+    pub police: Police,
     pub reorder: Reorder,
     pub meter: Meter,
     /// The `b=` of its line.

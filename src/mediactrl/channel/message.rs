@@ -180,7 +180,9 @@ impl Framer {
         let Some(mut message) = lines.next().and_then(read_start) else {
             return Err(fault(
                 None,
-                "a message does not begin with CFW, an ID and a method or status".into(),
+                format!(
+                    "a message does not begin with CFW, an ID of up to {MAX_TRANSACTION_ID} characters and a method or status"
+                ),
                 true,
             ));
         };

@@ -4,6 +4,9 @@ use rsipstack::sip::{Host, HostWithPort};
 
 use super::text::{parameter, split_once, unquote};
 
+/// The characters of a display name that are kept. It goes to every room and every subscriber.
+const MAX_NAME: usize = 256;
+
 /// A view of a URI of any scheme.
 #[derive(Debug, Clone, Copy)]
 pub(in crate::sip) struct Uri<'a> {
@@ -207,7 +210,8 @@ impl<'a> NameAddr<'a> {
     }
 
     pub(in crate::sip) fn display_name(&self) -> Option<String> {
-        Some(unquote(self.name)).filter(|name| !name.is_empty())
+        let name: String = unquote(self.name).chars().take(MAX_NAME).collect();
+        Some(name).filter(|name| !name.is_empty())
     }
 
     pub(in crate::sip) fn parameter(&self, name: &str) -> Option<&'a str> {

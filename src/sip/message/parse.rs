@@ -142,7 +142,18 @@ fn check_required(headers: &Headers) -> Result<(), Fault> {
     }
     let branch = via.as_ref().and_then(|via| Some(via.branch()?.value()));
     let sent_by = via.as_ref().map(|via| via.sent_by().to_string());
+    // That of a new caller goes to every subscriber.
+    let asserted = headers
+        .list("P-Asserted-Identity")
+        .filter_map(NameAddr::parse_whole_uri);
+    let names = headers.address("From").into_iter().chain(asserted);
+    let uris = names.map(|name| name.uri.without_headers);
+    let identity = uris.max_by_key(|uri| uri.len());
     let identifiers = [
+        (
+            "the URI of the sender",
+            identity.filter(|_| headers.tag("To").is_none()),
+        ),
         ("Call-ID", Some(headers.call_id())),
         ("the tag of From", headers.tag("From")),
         ("the tag of To", headers.tag("To")),

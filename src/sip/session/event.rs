@@ -22,6 +22,10 @@ pub(crate) enum Input {
 }
 
 impl Input {
+    pub(crate) fn request_method(&self) -> Option<Method> {
+        self.method().filter(|_| matches!(self, Self::Request(_)))
+    }
+
     /// The method of the request that this is, or is about.
     pub(super) fn method(&self) -> Option<Method> {
         match self {

@@ -271,10 +271,18 @@ impl Session {
                     self.fail(504, "no PRACK arrived", now);
                 }
                 Progress::Acknowledged if invite.give_up_at <= now => {
-                    self.fail(580, "the preconditions were not met in time", now);
+                    self.fail(
+                        580,
+                        &format!("the preconditions were not met within {ACCEPT_LIMIT:?}"),
+                        now,
+                    );
                 }
                 _ if invite.give_up_at <= now => {
-                    self.fail(480, "the INVITE was not accepted in time", now);
+                    self.fail(
+                        480,
+                        &format!("the INVITE was not accepted within {ACCEPT_LIMIT:?}"),
+                        now,
+                    );
                 }
                 Progress::Sent { repeated, .. } => {
                     if let Some(response) = repeated.poll(now) {

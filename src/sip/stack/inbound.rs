@@ -3,7 +3,7 @@
 use std::hash::BuildHasher;
 use std::time::Instant;
 
-use super::link::LinkId;
+use super::link::{LinkId, MAX_WAITING_REQUESTS};
 use super::monitor::about;
 use super::path::{Arrival, Path};
 use super::router::Router;
@@ -25,8 +25,11 @@ fn no_dialog() -> Refusal {
     Refusal::new(481, "no such dialog")
 }
 
-fn overloaded() -> Refusal {
-    Refusal::new(503, "too many requests are in progress")
+fn overloaded(limit: usize) -> Refusal {
+    Refusal::new(
+        503,
+        format!("the limit of {limit} requests that wait is reached"),
+    )
 }
 
 impl Router {
@@ -121,7 +124,7 @@ impl Router {
         };
         self.servers.check_share(&id, request.method)?;
         if !self.has_room(&id) {
-            return Err(overloaded());
+            return Err(overloaded(MAX_WAITING_REQUESTS));
         }
         link.note(Arrival::of_request(request, flow));
         let request = Request {
@@ -170,9 +173,12 @@ impl Router {
         }
         let waiting = INCOMING_QUEUE - self.incoming.capacity();
         if matches!(standing, Standing::Stranger) && waiting >= STRANGERS_QUEUE {
-            return Err(overloaded());
+            return Err(overloaded(STRANGERS_QUEUE));
         }
-        let slot = self.incoming.try_reserve().map_err(|_| overloaded())?;
+        let slot = self
+            .incoming
+            .try_reserve()
+            .map_err(|_| overloaded(INCOMING_QUEUE))?;
         let path = match standing {
             Standing::Trusted => Path::back(request, flow),
             _ => Path::pinned(request, flow),

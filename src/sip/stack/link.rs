@@ -16,6 +16,7 @@ use crate::trace::{Live, Trace};
 const QUEUE: usize = 64;
 /// The part of the input queue that is kept for inputs that nobody would send again.
 pub(super) const RESERVED_INPUTS: usize = 16;
+pub(super) const MAX_WAITING_REQUESTS: usize = QUEUE - RESERVED_INPUTS;
 
 /// Our half of a dialog's identifier, which all the branches of a fork share.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]

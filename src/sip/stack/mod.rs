@@ -113,7 +113,7 @@ impl Stack {
             return Err(Error::NoDigestAlgorithm);
         }
         let gate = Gate::new(&settings, Instant::now());
-        let rates = Rates::new(settings.limits.rate_per_source, Instant::now());
+        let rates = Rates::new(settings.limits.rate_per_source);
         let metrics = Metrics::register(registry)?;
         let (transport, packets) = Transport::bind(&settings)?;
         let (commands, command_queue) = mpsc::channel(COMMAND_QUEUE);

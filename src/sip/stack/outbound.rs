@@ -119,7 +119,7 @@ impl Router {
         // RFC 3261 13.2.2.4: the ACK of a 2xx has no transaction.
         let key = ClientKey::of(&request.headers).filter(|_| request.method != Method::Ack);
         if key.is_some() && self.clients.len() >= MAX_TRANSACTIONS {
-            let cause = "too many requests are in progress";
+            let cause = format!("the limit of {MAX_TRANSACTIONS} transactions is reached");
             self.deliver(&link, Input::unanswered(&request, 503, cause));
         } else if let Err(error) = self.transmit_request(&request, &flow) {
             self.fail(&link, fallback, Input::unanswered(&request, 503, error));

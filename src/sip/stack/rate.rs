@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use crate::crowd::host_of;
+use crate::pace::Pace;
 use crate::sip::message::Refusal;
 
 /// Sources share this many counters by a keyed hash, so forged addresses cost no memory.
@@ -15,28 +16,25 @@ const BURST: Duration = Duration::from_secs(5);
 pub(super) struct Rates {
     per_second: usize,
     hasher: RandomState,
-    /// When each counter's requests so far would have been sent at the allowed rate.
-    paid_until: Vec<Instant>,
+    counters: Vec<Pace>,
 }
 
 impl Rates {
-    pub(super) fn new(per_second: usize, now: Instant) -> Self {
+    pub(super) fn new(per_second: usize) -> Self {
         Self {
             per_second,
             hasher: RandomState::new(),
-            paid_until: vec![now; COUNTERS],
+            counters: vec![Pace::default(); COUNTERS],
         }
     }
 
     pub(super) fn admit(&mut self, source: IpAddr, now: Instant) -> Result<(), Refusal> {
         let (counter, limit) = (self.hasher.hash_one(host_of(source)), self.per_second);
-        let paid_until = &mut self.paid_until[counter as usize % COUNTERS];
-        let next = now.max(*paid_until) + Duration::from_secs(1) / limit as u32;
-        if next > now + BURST {
+        let pace = &mut self.counters[counter as usize % COUNTERS];
+        if !pace.admit(Duration::from_secs(1) / limit as u32, BURST, now) {
             let cause = format!("the limit of {limit} requests a second from {source} is reached");
             return Err(Refusal::new(503, cause).with("Retry-After", "1"));
         }
-        *paid_until = next;
         Ok(())
     }
 }
@@ -48,7 +46,7 @@ mod tests {
     #[test]
     fn a_source_has_a_burst_and_then_its_rate_at_any_address_of_its_network() {
         let start = Instant::now();
-        let mut rates = Rates::new(20, start);
+        let mut rates = Rates::new(20);
         let admitted = [0, 1, 2, 1000].map(|second| {
             let now = start + Duration::from_secs(second);
             let sources = (0..1000).map(|host| IpAddr::from([0x2001, 0xdb8, 0, 0, 0, 0, 0, host]));

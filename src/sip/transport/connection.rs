@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::sync::mpsc;
+use tokio::sync::{OnceCell, mpsc};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::slots::Slot;
@@ -40,6 +40,32 @@ pub(super) enum Key {
     TlsClient(SocketAddr),
 }
 
+pub(super) type Outcome = Arc<OnceCell<io::Result<Flow>>>;
+
+/// A part in the opening of a connection.
+struct Attempt<'a> {
+    transport: &'a Transport,
+    key: Key,
+    outcome: Outcome,
+}
+
+impl Attempt<'_> {
+    fn join(transport: &Transport, key: Key) -> Attempt<'_> {
+        let outcome = transport.attempts.entry(key.clone()).or_default().clone();
+        Attempt {
+            transport,
+            key,
+            outcome,
+        }
+    }
+}
+
+impl Drop for Attempt<'_> {
+    fn drop(&mut self) {
+        (self.transport.attempts).remove_if(&self.key, |_, it| Arc::ptr_eq(it, &self.outcome));
+    }
+}
+
 trait Stream: AsyncRead + AsyncWrite + Unpin + Send + 'static {}
 
 impl<T: AsyncRead + AsyncWrite + Unpin + Send + 'static> Stream for T {}
@@ -62,6 +88,8 @@ impl Transport {
             return Ok(flow);
         }
         let local = self.local_for(peer, server.protocol, preferred)?;
+        // Those who want the same connection meanwhile wait for this attempt, and share its fate.
+        let attempt = Attempt::join(self, key.clone());
         let connect = async {
             let slot = self.slots.take(peer.ip())?;
             let socket = match peer {
@@ -78,9 +106,11 @@ impl Transport {
                 Ok(self.adopt(stream, key, local, slot))
             }
         };
-        connect
-            .await
-            .map_err(|cause| Error::Unreachable { peer, cause })
+        let outcome: &io::Result<Flow> = attempt.outcome.get_or_init(|| connect).await;
+        outcome.as_ref().cloned().map_err(|cause| {
+            let cause = io::Error::new(cause.kind(), cause.to_string());
+            Error::Unreachable { peer, cause }
+        })
     }
 
     /// RFC 3261 18.2.2: a response whose connection has closed goes to the port in its Via.

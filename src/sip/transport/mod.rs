@@ -60,6 +60,8 @@ pub(super) struct Transport {
     resolver: Resolver,
     connector: Connector,
     connections: DashMap<connection::Key, Flow>,
+    /// Those that are being opened.
+    attempts: DashMap<connection::Key, connection::Outcome>,
     slots: Arc<Slots>,
     packets: mpsc::Sender<Packet>,
     tasks: TaskTracker,
@@ -92,6 +94,7 @@ impl Transport {
             resolver: Resolver::new(settings.dns_servers.clone()),
             connector,
             connections: DashMap::new(),
+            attempts: DashMap::new(),
             slots: Slots::new(settings.trusted.clone(), settings.limits),
             packets,
             tasks: TaskTracker::new(),

@@ -19,7 +19,7 @@ use super::source::Source;
 use super::switch::{Route, Switch};
 use crate::media::canvas::{EncodedFrame, Scene, Stage};
 use crate::media::line::{Lines, Media};
-use crate::media::metrics::Metrics;
+use crate::media::metrics::{Discard, Metrics};
 use crate::media::plan::{self, Codec, Feed, LineId, LinePlan, VideoTerms};
 use crate::media::recorder::Recorder;
 use crate::media::report::LineReport;
@@ -204,10 +204,16 @@ impl Switchboard {
         media: Media<'_>,
         lines: &mut Lines,
         now: Instant,
-    ) {
+    ) -> Result<(), Discard> {
         let Some(source) = self.sources.get_mut(&SourceId::Line(id)) else {
-            return;
+            return Ok(());
         };
+        if !source
+            .police
+            .admit(media.payload, source.bits_per_second, now)
+        {
+            return Err(Discard::TooFast);
+        }
         if media.marker
             && let Some(line) = lines.get(&id)
         {
@@ -217,6 +223,7 @@ impl Switchboard {
             (self.audience).serve(SourceId::Line(id), source, media, lines, now);
         }
         (self.audience).serve_waiting(SourceId::Line(id), source, lines, now);
+        Ok(())
     }
 
     /// Sends what the viewers of a line have gathered.

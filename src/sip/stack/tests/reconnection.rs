@@ -69,3 +69,21 @@ async fn a_call_survives_a_lost_offer_and_follows_its_caller_to_a_new_connection
     call.hang_up();
     read(&mut stream, "BYE").await;
 }
+
+#[tokio::test]
+async fn calls_that_need_a_connection_at_once_share_one() {
+    let (agent, mut peer) = (Agent::bind(V4).await, Peer::bind(V4).await);
+    let listener = peer.listen();
+    let target = format!("sip:{};transport=tcp", peer.address);
+    let dialling = (0..20).map(|_| agent.dial(&target, "offer"));
+    let calls = futures_util::future::join_all(dialling).await;
+
+    let (mut stream, _) = soon(listener.accept()).await.unwrap();
+    let mut received = String::new();
+    while received.matches("INVITE sip:").count() < calls.len() {
+        let buffer = &mut [0; 4096];
+        let length = soon(stream.read(buffer)).await.unwrap();
+        received += str::from_utf8(&buffer[..length]).unwrap();
+    }
+    assert!(listener.into_std().unwrap().accept().is_err());
+}

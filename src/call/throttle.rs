@@ -1,0 +1,69 @@
+//! Slows a peer down that keeps its conference busy. Its messages wait unread, so none is lost
+//! unless it goes on sending.
+
+use std::time::{Duration, Instant};
+
+use tracing::warn;
+
+use crate::pace::Pace;
+use crate::{bfcp, clue, sip};
+
+const BURST: Duration = Duration::from_secs(20);
+/// Every other room is sent one in turn.
+const ADVERTISEMENT: Duration = Duration::from_secs(1);
+/// A request that has the conference decide anew.
+const CHANGE: Duration = Duration::from_millis(250);
+const MESSAGE: Duration = Duration::from_millis(20);
+/// For each byte of XML, which makes about a second for the largest message.
+const BYTE: Duration = Duration::from_micros(4);
+
+#[derive(Default)]
+pub(super) struct Throttle {
+    pace: Pace,
+    resumes_at: Option<Instant>,
+    has_warned: bool,
+}
+
+impl Throttle {
+    /// Until when the peer is not listened to.
+    pub fn pause(&self, now: Instant) -> Option<Instant> {
+        self.resumes_at.filter(|at| now < *at)
+    }
+
+    pub fn note_sip(&mut self, input: &sip::Input, now: Instant) {
+        use sip::Method::{Invite, Refer, Subscribe, Update};
+        if matches!(
+            input.request_method(),
+            Some(Invite | Update | Refer | Subscribe)
+        ) {
+            self.charge(CHANGE, now);
+        }
+    }
+
+    pub fn note_clue(&mut self, message: &clue::Incoming, size: usize, now: Instant) {
+        let cost = match message.name() {
+            "advertisement" => ADVERTISEMENT,
+            _ => MESSAGE,
+        };
+        self.charge(cost.max(BYTE * size as u32), now);
+    }
+
+    pub fn note_floor(&mut self, message: &bfcp::Message, now: Instant) {
+        let cost = if message.moves_floor() {
+            CHANGE
+        } else {
+            MESSAGE
+        };
+        self.charge(cost, now);
+    }
+
+    fn charge(&mut self, cost: Duration, now: Instant) {
+        self.resumes_at = self.pace.charge(cost, BURST, now);
+        if self.resumes_at.is_some() && !std::mem::replace(&mut self.has_warned, true) {
+            warn!(
+                "the peer is slowed down to the limit of 1 advertisement, 4 changes or 50 other \
+                 messages a second"
+            );
+        }
+    }
+}
