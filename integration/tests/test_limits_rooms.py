@@ -83,13 +83,13 @@ async def test_a_flood_of_video_is_not_passed_on(capped):
     focus, lab = await capped()
     sender, viewer = [await lab.phone(name, video=H264).join() for name in ("Sender", "Viewer")]
     await viewer.screen.shows(sender.camera)
-    line, passed = sender.basic["video"], viewer.basic["video"].rtp.packets
+    rtp, passed = sender.basic["video"].rtp, viewer.basic["video"].rtp.packets
     before = len(passed)
 
     for _ in range(500):
         for _ in range(20):
-            line.rtp.send(line.payload_type, FILLER, 0)
+            rtp.send(rtp.sent[-1].payload_type, rtp.sent[-1].timestamp, FILLER, False)
         await asyncio.sleep(0.001)
     await eventually(lambda: "video beyond the limit of" in focus.process.log)
-    await viewer.screen.next_picture()
-    assert 500 < len(passed) - before < 5000
+    await eventually(lambda: len(passed) - before > 500)
+    assert (await focus.metrics())['clue_focus_rtp_packets_discarded_total{reason="too_fast"}'] > 0

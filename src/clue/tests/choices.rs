@@ -119,18 +119,13 @@ fn a_scene_in_a_set_stands_for_its_captures_of_that_media_type() {
     let mut all = SimultaneousSet::new("all", Vec::new());
     all.media_type = Some(MediaType::Video);
     all.scenes.push("room".into());
-    let mut with_all = info.clone();
-    with_all.simultaneous_sets = vec![all.clone()];
-    let members: Vec<_> = with_all
-        .set_members()
-        .flatten()
-        .map(|capture| capture.id.as_str())
-        .collect();
+    info.simultaneous_sets.push(all);
+    let members = info.set_members().last().unwrap();
+    let members: Vec<_> = members.iter().map(|it| it.id.as_str()).collect();
     assert_eq!(
         members,
-        ["grid", "left", "middle", "right", "speaker", "wide"]
+        ["left", "middle", "right", "wide", "speaker", "grid"]
     );
-    info.simultaneous_sets.push(all);
     assert_eq!(info.check_choice(&both, &BTreeMap::new()), Ok(()));
 }
 
