@@ -1,9 +1,11 @@
 """Each test has a focus of its own, with one conference that its callers dial."""
 
+import asyncio
 import logging
 import re
 import resource
-from contextlib import AsyncExitStack, closing
+import socket
+from contextlib import AsyncExitStack, ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,7 @@ import pytest
 from peer import faults
 from peer.dns import NameServer
 from peer.lab import Lab
-from peer.network import IPV4
+from peer.network import IPV4, bind
 from peer.programs.focus import Focus
 from peer.programs.kamailio import kamailio
 from peer.supervisor import Supervisor
@@ -95,6 +97,23 @@ def capped(serve):
     yield start
     for focus in started:
         focus.process.require_running()
+
+
+@pytest.fixture
+def connect():
+    """Opens connections that last until the test ends."""
+
+    async def start(address, host="127.0.0.66", first_words=b""):
+        sock, loop = (
+            stack.enter_context(bind(host, kind=socket.SOCK_STREAM)),
+            asyncio.get_running_loop(),
+        )
+        await loop.sock_connect(sock, address)
+        await loop.sock_sendall(sock, first_words)
+        return sock
+
+    with ExitStack() as stack:
+        yield start
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import asyncio
 import resource
 import socket
 from asyncio import get_running_loop as running
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 import pytest
 
@@ -18,20 +18,6 @@ from peer.sip.tls import Authority
 from peer.waiting import PATIENCE, eventually, retry
 
 OUTSIDE, ELSEWHERE = "127.0.0.66", "127.0.0.67"
-
-
-@pytest.fixture
-def connect():
-    """Opens connections that last until the test ends."""
-
-    async def start(address, host=OUTSIDE, first_words=b""):
-        sock, loop = stack.enter_context(bind(host, kind=socket.SOCK_STREAM)), running()
-        await loop.sock_connect(sock, address)
-        await loop.sock_sendall(sock, first_words)
-        return sock
-
-    with ExitStack() as stack:
-        yield start
 
 
 async def read(sock):
@@ -194,43 +180,6 @@ async def test_tcp_peers_that_stall_or_never_read_hold_up_no_call(capped, connec
     one, other = [await lab.phone(name, protocol=name).join() for name in ("UDP", "TCP")]
     one.voice.speak()
     await other.loudspeaker.hears(one.voice)
-
-
-async def test_slow_http_clients_give_way_to_other_hosts_and_to_known_ones(capped, connect):
-    focus, _ = await capped("http_connections = 8")
-    head = f"HTTP/1.1\r\nHost: {focus.http}\r\n"
-    events = await connect(focus.http, IPV4, f"GET /api/v1/events {head}\r\n".encode())
-    assert (await read(events)).startswith(b"HTTP/1.1 200")
-    beginnings = [
-        "",
-        f"GET {CONFERENCES} {head}",
-        f"POST {CONFERENCES} {head}Content-Type: application/json\r\nContent-Length: 9\r\n\r\n{{",
-    ]
-    modest = await connect(focus.http, ELSEWHERE, f"GET /healthz {head}".encode())
-    slow = [await connect(focus.http, OUTSIDE, text.encode()) for text in beginnings * 10]
-
-    await focus.create("another")
-    assert [await read(sock) for sock in slow[:20]] == [b""] * 20
-    await running().sock_sendall(modest, b"\r\n")
-    assert (await read(modest)).startswith(b"HTTP/1.1 200")
-    while b"another" not in (text := await read(events)):
-        assert text
-
-
-async def test_an_event_stream_past_the_limit_waits_for_another_to_end(capped, connect):
-    focus, _ = await capped()
-    request = f"GET /api/v1/events HTTP/1.1\r\nHost: {focus.http}\r\n\r\n".encode()
-    streams = [await connect(focus.http, IPV4, request) for _ in range(256)]
-    assert {(await read(sock))[:12] for sock in streams} == {b"HTTP/1.1 200"}
-
-    response = await focus.request("GET", "/api/v1/events")
-    assert (response.status, "256 event streams" in response.json["detail"]) == (503, True)
-    streams[0].close()
-
-    async def recovers():
-        assert (await read(await connect(focus.http, IPV4, request))).startswith(b"HTTP/1.1 200")
-
-    await retry(recovers)
 
 
 async def test_a_dialog_has_a_limit_of_refers_and_its_call_goes_on(capped):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from peer.clue.layout import ONE_CAMERA, THREE_CAMERAS, TWO_CAMERAS
 from peer.media.codecs import H264
-from peer.waiting import eventually
+from peer.waiting import eventually, retry
 
 FILLER = b"\x0c" + b"\xff" * 1100 + b"\x80"
 """A NAL unit that decoders pass over (H.264 7.3.2.7)."""
@@ -92,4 +92,22 @@ async def test_a_flood_of_video_is_not_passed_on(capped):
         await asyncio.sleep(0.001)
     await eventually(lambda: "video beyond the limit of" in focus.process.log)
     await eventually(lambda: len(passed) - before > 500)
-    assert (await focus.metrics())['clue_focus_rtp_packets_discarded_total{reason="too_fast"}'] > 0
+    assert (await focus.metrics())['clue_focus_dropped_packets_total{reason="too_fast"}'] > 0
+    assert len(passed) - before < 7000
+
+
+async def test_a_flooded_port_rests_while_the_others_talk_and_is_then_heard_again(capped):
+    focus, lab = await capped()
+    noisy, one, other = [await lab.phone(name).join() for name in ("Noisy", "One", "Other")]
+    port = noisy.basic["audio"].rtp.wire.rtp
+    one.voice.speak()
+
+    async def flood():
+        for _ in range(2000):
+            port.send_as_is(bytes(12))
+        assert "limit of 8000 packets a second" in focus.process.log
+
+    await retry(flood, pause=0.01)
+    await other.loudspeaker.hears(one.voice)
+    noisy.voice.speak()
+    await other.loudspeaker.hears(one.voice, noisy.voice)

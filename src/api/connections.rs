@@ -21,6 +21,9 @@ use crate::tcp::{self, Stream};
 
 /// The time in which the head of the first request, and of each next one, has to arrive.
 const HEAD_TIMEOUT: Duration = Duration::from_secs(30);
+/// A client that takes no data for so long would keep its response in memory for ever.
+#[cfg(target_os = "linux")]
+const WRITE_TIMEOUT: Duration = Duration::from_secs(30);
 /// The most that is read ahead, and so the size of a head.
 const MAX_HEAD_SIZE: usize = 64 * 1024;
 
@@ -58,6 +61,8 @@ async fn converse(
     is_known: Arc<AtomicBool>,
 ) -> io::Result<()> {
     stream.set_nodelay(true)?;
+    #[cfg(target_os = "linux")]
+    socket2::SockRef::from(&stream).set_tcp_user_timeout(Some(WRITE_TIMEOUT))?;
     let stream: Box<dyn Stream> = match tls {
         Some(acceptor) => Box::new(acceptor.accept(stream).await?),
         None => Box::new(stream),

@@ -14,9 +14,13 @@ use super::{HEALTH, READINESS, console};
 use crate::config::Token;
 use crate::focus::Focus;
 
+/// Marks a request that the read token has let in.
+#[derive(Clone)]
+pub(super) struct Reader;
+
 pub(super) async fn admit(
     State(focus): State<Arc<Focus>>,
-    request: Request,
+    mut request: Request,
     next: Next,
 ) -> Response {
     let config = focus.config();
@@ -24,7 +28,7 @@ pub(super) async fn admit(
         _ if [HEALTH, READINESS].contains(&request.uri().path()) => Ok(()),
         _ if console::is_public(request.uri().path()) => Ok(()),
         (None, None) => check_site(request.headers()),
-        (admin, reader) => check_bearer(&request, admin.as_ref(), reader.as_ref()),
+        (admin, reader) => check_bearer(&mut request, admin.as_ref(), reader.as_ref()),
     };
     let Err(problem) = verdict else {
         return next.run(request).await;
@@ -38,7 +42,7 @@ pub(super) async fn admit(
 }
 
 fn check_bearer(
-    request: &Request,
+    request: &mut Request,
     admin: Option<&Token>,
     reader: Option<&Token>,
 ) -> Result<(), Problem> {
@@ -47,7 +51,10 @@ fn check_bearer(
         .ok_or_else(|| unauthorized("send a token, as Authorization: Bearer TOKEN"))?;
     match [admin, reader].map(|token| token.is_some_and(|token| token.matches(shown.as_bytes()))) {
         [true, _] => Ok(()),
-        [_, true] if request.method().is_safe() => Ok(()),
+        [_, true] if request.method().is_safe() => {
+            request.extensions_mut().insert(Reader);
+            Ok(())
+        }
         [_, true] => Err(Problem::new(
             StatusCode::FORBIDDEN,
             "this token may only read",

@@ -16,6 +16,7 @@ mod participants;
 mod picture;
 mod problem;
 mod routes;
+mod share;
 mod streams;
 mod terms;
 mod traces;
@@ -55,6 +56,10 @@ pub(crate) async fn serve(
             nodes::forward,
         ))
         .layer(DefaultBodyLimit::max(MAX_BODY_SIZE))
+        .layer(middleware::from_fn_with_state(
+            share::Share::new(),
+            share::keep_within,
+        ))
         .layer(middleware::from_fn_with_state(focus.clone(), guard::admit));
     let clients = connections::serve(listener, router, focus.config().limits.http_connections);
     tokio::join!(clients, nodes::serve(door, focus, own));

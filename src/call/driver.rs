@@ -53,6 +53,8 @@ pub(crate) struct Driver {
     floor: FloorLink,
     vigil: Option<Vigil>,
     throttle: Throttle,
+    /// Apart, since BFCP on UDP gives up sooner than a backlog of CLUE is read.
+    floor_throttle: Throttle,
 }
 
 impl Driver {
@@ -82,6 +84,7 @@ impl Driver {
             association: None,
             transport: None,
             throttle: Throttle::default(),
+            floor_throttle: Throttle::default(),
         }
     }
 
@@ -155,6 +158,7 @@ impl Driver {
     async fn next(&mut self) -> Next {
         let timeout = self.call.poll_timeout(Instant::now());
         let pause = self.throttle.pause(Instant::now());
+        let floor_pause = self.floor_throttle.pause(Instant::now());
         let channel_event = async {
             match &mut self.transport {
                 Some(transport) => transport.next_event().await,
@@ -166,7 +170,7 @@ impl Driver {
             biased;
             Some(command) = self.controls.services.recv() => Input::Service(command),
             () = sleep_until(timeout) => Input::Tick,
-            () = sleep_until(pause) => return Next::Resume,
+            () = sleep_until(pause.into_iter().chain(floor_pause).min()) => return Next::Resume,
             input = self.link.recv(), if pause.is_none() => {
                 self.throttle.note_sip(&input, Instant::now());
                 Input::Sip(input)
@@ -186,7 +190,8 @@ impl Driver {
                 Event::Message(bytes) => {
                     debug!("received {}", String::from_utf8_lossy(&bytes));
                     let received = Incoming::read(&bytes);
-                    self.throttle.note_clue(&received, bytes.len(), Instant::now());
+                    let is_focus = self.call.peer_is_focus();
+                    self.throttle.note_clue(&received, bytes.len(), is_focus, Instant::now());
                     self.equipment.count("received", received.name());
                     if let Some(transport) = &self.transport {
                         let summary = received.summary();
@@ -206,10 +211,8 @@ impl Driver {
             },
             () = sleep_until(self.vigil.as_ref().map(Vigil::next_check)) => return Next::Check,
             Some(message) = self.controls.floor.recv() => return Next::FloorMessage(message),
-            event = self.floor.next_event(), if pause.is_none() => {
-                if let FloorEvent::Message(message) = &event {
-                    self.throttle.note_floor(message, Instant::now());
-                }
+            event = self.floor.next_event(), if floor_pause.is_none() => {
+                self.floor_throttle.note_floor(&event, Instant::now());
                 return Next::Floor(event);
             }
         };

@@ -154,6 +154,10 @@ impl Call {
         self.exchange.gives_up_channel()
     }
 
+    pub fn peer_is_focus(&self) -> bool {
+        self.session.remote_has("isfocus")
+    }
+
     pub fn is_hanging_up(&self) -> bool {
         self.goal.hang_up.is_some()
     }
@@ -192,7 +196,7 @@ impl Call {
             dialog: self.session.dialog_id(),
             callee_name: self.session.callee_name().map(str::to_owned),
             private: self.session.peer_is_private(),
-            is_focus: self.session.remote_has("isfocus"),
+            is_focus: self.peer_is_focus(),
             held: self.negotiation.is_held(wants),
             floor: self.floor().map(|terms| terms.ids),
             streams,

@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 
 use tracing::warn;
 
+use super::FloorEvent;
 use crate::pace::Pace;
-use crate::{bfcp, clue, sip};
+use crate::{clue, sip};
 
 const BURST: Duration = Duration::from_secs(20);
 /// Every other room is sent one in turn.
@@ -40,21 +41,27 @@ impl Throttle {
         }
     }
 
-    pub fn note_clue(&mut self, message: &clue::Incoming, size: usize, now: Instant) {
+    pub fn note_clue(
+        &mut self,
+        message: &clue::Incoming,
+        size: usize,
+        is_focus: bool,
+        now: Instant,
+    ) {
         let cost = match message.name() {
+            // A focus passes on the changes of all its sites.
+            "advertisement" if is_focus => CHANGE,
             "advertisement" => ADVERTISEMENT,
             _ => MESSAGE,
         };
         self.charge(cost.max(BYTE * size as u32), now);
     }
 
-    pub fn note_floor(&mut self, message: &bfcp::Message, now: Instant) {
-        let cost = if message.moves_floor() {
-            CHANGE
-        } else {
-            MESSAGE
-        };
-        self.charge(cost, now);
+    pub fn note_floor(&mut self, event: &FloorEvent, now: Instant) {
+        match event {
+            FloorEvent::Message(message) if !message.moves_floor() => self.charge(MESSAGE, now),
+            _ => self.charge(CHANGE, now),
+        }
     }
 
     fn charge(&mut self, cost: Duration, now: Instant) {

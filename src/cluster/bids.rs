@@ -84,7 +84,6 @@ impl Cluster {
     where
         F: Future<Output = Option<Stance>>,
     {
-        let begun = Instant::now();
         let (bid, has_waited) = self.begin_bid(conference).await;
         if self.hold_on(conference) {
             return Ok(bid);
@@ -92,18 +91,17 @@ impl Cluster {
         if let Some(owner) = self.known_owner(conference).filter(|_| has_waited) {
             return Err(owner);
         }
-        let mut stances = self.unasked();
-        while begun.elapsed() < LONGEST_CONTEST {
+        let (mut stances, begun) = (self.unasked(), Instant::now());
+        loop {
             self.canvass(conference, &mut stances, &ask).await?;
             stances.retain(|(_, stance)| stance.is_some());
             let rivals = || stances.iter().filter(|(_, it)| *it == Some(Stance::Wants));
             let stood = bid.stand(rivals().all(|(rival, _)| self.name() < rival.name()));
-            if stood && rivals().next().is_none() {
-                break;
+            if (stood && rivals().next().is_none()) || begun.elapsed() > LONGEST_CONTEST {
+                return Ok(bid);
             }
             sleep(PAUSE).await;
         }
-        Ok(bid)
     }
 
     /// The requests of this node bid one after another. Also says whether this one had to wait.

@@ -12,8 +12,8 @@ use crate::media::plan::PartyId;
 /// About the bytes of a simultaneous set apart from this site's members, and of each of those.
 const JOINT_SET_SIZE: usize = 300;
 const REFERENCE_SIZE: usize = 45;
-/// The most simultaneous sets of one kind that are passed on for a site.
-const MAX_SETS: usize = 16;
+/// The most simultaneous sets of one kind that are passed on for a site, and for another focus.
+const MAX_SETS: (usize, usize) = (16, 128);
 
 pub(super) struct Listing {
     names: Names,
@@ -101,7 +101,7 @@ impl Listing {
                 .collect(),
             ..Info::default()
         };
-        self.sets = self.sets_of(offer);
+        self.sets = self.sets_of(offer, site_name.map_or(MAX_SETS.1, |_| MAX_SETS.0));
         self.quotas = self.quotas_of(offer);
         let joint_sets = self
             .sets
@@ -183,7 +183,7 @@ impl Listing {
     }
 
     /// None of a kind that has too many: each would add a joint set that names every other site.
-    fn sets_of(&self, offer: &Info) -> BTreeMap<Kind, Vec<BTreeSet<CaptureId>>> {
+    fn sets_of(&self, offer: &Info, most: usize) -> BTreeMap<Kind, Vec<BTreeSet<CaptureId>>> {
         let mut sets = BTreeMap::<Kind, Vec<_>>::new();
         for members in offer.set_members() {
             for kind in Kind::ALL {
@@ -191,13 +191,13 @@ impl Listing {
                     .iter()
                     .filter(|it| it.media_type == kind.media_type());
                 let known = sets.entry(kind).or_default();
-                if known.len() <= MAX_SETS {
+                if known.len() <= most {
                     let listed: BTreeSet<CaptureId> = self.listed(of_kind.map(|it| &it.id));
                     known.extend((!listed.is_empty()).then_some(listed));
                 }
             }
         }
-        sets.retain(|_, known| (1..=MAX_SETS).contains(&known.len()));
+        sets.retain(|_, known| (1..=most).contains(&known.len()));
         sets
     }
 

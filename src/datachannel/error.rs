@@ -1,5 +1,6 @@
 //! What can go wrong with a data channel.
 
+use super::sctp::backlog::{MAX_BYTES, MAX_CHUNKS};
 use super::{HANDSHAKE_TIMEOUT, MAX_RECEIVE_SIZE};
 
 /// Why an identity or a channel could not be made.
@@ -59,6 +60,8 @@ pub(crate) enum CloseReason {
     NoSuchStream(u16),
     #[error("the peer sent a message of more than {MAX_RECEIVE_SIZE} bytes")]
     Oversized,
+    #[error("the peer left data unfinished for more than {MAX_CHUNKS} chunks or {MAX_BYTES} bytes")]
+    Backlog,
     #[error("the peer sent a message with an unknown payload protocol identifier")]
     UnknownPayload,
     #[error("the peer does not send its messages reliably and in order")]

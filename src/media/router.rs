@@ -33,6 +33,8 @@ pub(super) struct Router {
     lines: Lines,
     /// The lines that each tick visits: those of audio, and any that have just ceased to be.
     voices: Vec<LineId>,
+    /// The ports that are flooded, and when they are read again.
+    resting: BTreeMap<(LineId, Port), Instant>,
     ticks_since_upkeep: u8,
     mixer: Mixer,
     switchboard: Switchboard,
@@ -58,6 +60,7 @@ impl Router {
             plan: Arc::default(),
             lines: Lines::new(),
             voices: Vec::new(),
+            resting: BTreeMap::new(),
             ticks_since_upkeep: 0,
             mixer: Mixer::default(),
             switchboard: Switchboard::new(stage, metrics.clone()),
@@ -148,6 +151,9 @@ impl Router {
         inbox: &mut Inbox,
         portion: Portion,
     ) -> bool {
+        if self.resting.contains_key(&(id, port)) {
+            return false;
+        }
         let work = |router: &mut Self| {
             let more = (router.lines.get(&id)).is_some_and(|line| line.read(port, inbox, portion));
             let keeps_step = router.pass_on(id, port, inbox);
@@ -159,12 +165,17 @@ impl Router {
     /// True if the last datagram was audio that keeps step with the ticks.
     fn pass_on(&mut self, id: LineId, port: Port, inbox: &Inbox) -> bool {
         let (now, mut clear, mut keeps_step) = (Instant::now(), BytesMut::new(), false);
+        let (mut own, mut foreign) = (0, 0);
         for (from, wait, datagram) in inbox.datagrams() {
             let Some(line) = self.lines.get_mut(&id) else {
                 return false;
             };
             let arrived = wait.and_then(|wait| now.checked_sub(wait)).unwrap_or(now);
             let outcome = line.accept((port, from), datagram, &mut clear, arrived);
+            match outcome {
+                Err(Discard::WrongAddress) => foreign += 1,
+                _ => own += 1,
+            }
             keeps_step = matches!(&outcome, Ok(Arrival::Media(media))
                 if !media.codec.is_video() && line.cadence.keeps_step(media, wait));
             if let Err(reason) = outcome.and_then(|arrival| self.take(id, arrival, now)) {
@@ -172,6 +183,9 @@ impl Router {
             }
         }
         if let Some(line) = self.lines.get_mut(&id) {
+            if let Some(until) = line.floodgate.note(port, own, foreign, now) {
+                self.resting.insert((id, port), until);
+            }
             if line.take_redirection() {
                 self.switchboard.request_key_frame_for(id);
             }
@@ -213,6 +227,13 @@ impl Router {
     /// Reads the audio for the tick that follows. Waking for each packet would cost more than all
     /// the rest of mixing, so an audio line is polled only while it has a backlog or lacks keys.
     pub(super) fn gather(&mut self, inbox: &mut Inbox, registry: &Registry) {
+        // A socket whose buffer is full wakes nobody.
+        let rested = self
+            .resting
+            .extract_if(.., |_, until| *until <= Instant::now());
+        for ((id, port), _) in rested.collect::<Vec<_>>() {
+            while self.read(id, port, inbox, Portion::Batch) {}
+        }
         let mut place = 0;
         while let Some(&id) = self.voices.get(place) {
             let has_backlog = self.read(id, Port::Rtp, inbox, Portion::One)

@@ -8,6 +8,8 @@ use crate::trace::{Description, Dissector, Protocol};
 
 /// FLOOR-REQUEST-INFORMATION holds groups, and they hold none (RFC 8855 5.2.15).
 const MAX_DEPTH: usize = 2;
+/// The bytes of text after which the rest is left out.
+const MAX_TEXT: usize = 32 * 1024;
 
 pub(in crate::bfcp) static DISSECTOR: Dissector = Dissector {
     protocol: Protocol::Bfcp,
@@ -59,6 +61,9 @@ impl Decoding {
         while let [first, length, ..] = *bytes
             && let Some(content) = bytes.get(2..length.into())
         {
+            if self.text.len() > MAX_TEXT {
+                return self.line(depth, &format!("Left out: {} bytes", bytes.len()));
+            }
             let (number, attribute) = (first >> 1, Attribute::from_number(first >> 1));
             let (value, members) = match attribute {
                 Some(attribute) => self.value(attribute, content),

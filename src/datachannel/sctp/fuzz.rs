@@ -288,3 +288,15 @@ fn data_that_is_bundled_ahead_of_the_cookie_ack_waits_for_the_channel_to_open() 
     let events = play(&script.0);
     assert_eq!(events, [Event::Open, Event::Message("hello".into())]);
 }
+
+#[test]
+fn data_behind_a_gap_that_never_closes_ends_the_channel_and_as_much_without_one_does_not() {
+    let outcome = |first_tsn: u32| {
+        let message = |number| data(first_tsn + number, 3, (5, number), 51, b"other");
+        let packet = |count: u32| (50 * count..50 * count + 50).flat_map(message).collect();
+        let packets: Vec<Vec<u8>> = (0..100).map(packet).collect();
+        play(&connected(0).each(PEER, packets).0).pop_back()
+    };
+    assert_eq!(outcome(1), Some(Event::Open));
+    assert_eq!(outcome(2), Some(Event::Closed(CloseReason::Backlog)));
+}

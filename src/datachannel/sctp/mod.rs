@@ -1,5 +1,6 @@
 //! One SCTP association that carries the messages of one channel (RFC 8831).
 
+pub(super) mod backlog;
 mod dcep;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzz;
@@ -20,6 +21,7 @@ use rtc_sctp::{
 };
 use rtc_shared::TransportProtocol;
 
+use self::backlog::Backlog;
 use self::packet::Translator;
 use self::streams::{Streams, Verdict};
 use super::dtls::{MAX_RECORD_OVERHEAD, NOMINAL_ADDRESS};
@@ -41,6 +43,7 @@ pub(super) struct Sctp {
     association: Association,
     translator: Translator,
     streams: Streams,
+    backlog: Backlog,
     /// The library counts as established before its events have said so.
     has_started: bool,
     timeouts_at_last_acknowledgement: u64,
@@ -62,6 +65,7 @@ impl Sctp {
             association,
             translator: Translator::new(parameters.local_sctp_port, parameters.remote_sctp_port),
             streams: Streams::new(parameters),
+            backlog: Backlog::default(),
             has_started: false,
             timeouts_at_last_acknowledgement: 0,
         }
@@ -80,7 +84,9 @@ impl Sctp {
         if self.is_established() && packet::is_init(&packet) {
             return;
         }
-        if let Some(packet) = self.translator.inbound(packet)
+        self.backlog.note_received(&packet);
+        if !self.backlog.is_too_long()
+            && let Some(packet) = self.translator.inbound(packet)
             && let Some((_, DatagramEvent::AssociationEvent(event))) =
                 self.endpoint.handle(now, NOMINAL_ADDRESS, None, packet)
         {
@@ -155,6 +161,9 @@ impl Sctp {
         now: Instant,
     ) -> Result<(), CloseReason> {
         let mut outcome = self.receive(events, now);
+        if self.backlog.is_too_long() {
+            outcome = outcome.and(Err(CloseReason::Backlog));
+        }
         for packet in self.packets(now) {
             // The library tells of neither condition but in what it sends.
             if packet::is_shutdown_ack(&packet) {
@@ -176,6 +185,7 @@ impl Sctp {
                 Payload::RawEncode(packets) => packets,
                 _ => Vec::new(),
             })
+            .inspect(|packet| self.backlog.note_sent(packet))
             .map(|packet| self.translator.outbound(packet))
     }
 

@@ -9,6 +9,8 @@ use std::ops::Range;
 
 use bytes::{Bytes, BytesMut};
 
+use crate::datachannel::MAX_RECEIVE_SIZE;
+
 // The common header and the first chunk (RFC 9260 sections 3.1 to 3.3).
 const PORTS: Range<usize> = 0..4;
 const VERIFICATION_TAG: Range<usize> = 4..8;
@@ -17,9 +19,12 @@ const CHUNK_TYPE: usize = 12;
 const INITIATE_TAG: Range<usize> = 16..20;
 const SACK_WINDOW_AND_GAP_COUNT: Range<usize> = 20..26;
 
+const DATA: u8 = 0;
 const INIT: u8 = 1;
 const SACK: u8 = 3;
 const SHUTDOWN_ACK: u8 = 8;
+/// RFC 8260.
+const I_DATA: u8 = 64;
 
 const LIBRARY_PORT: u16 = 5000;
 
@@ -85,6 +90,23 @@ pub(super) fn is_shutdown_ack(packet: &[u8]) -> bool {
 /// Whether this is a SACK by which the receive window is full although nothing is missing.
 pub(super) fn is_sack_of_full_window(packet: &[u8]) -> bool {
     packet.get(CHUNK_TYPE) == Some(&SACK) && packet.get(SACK_WINDOW_AND_GAP_COUNT) == Some(&[0; 6])
+}
+
+/// Whether this is a SACK by which nothing is missing and nothing waits to be read.
+pub(super) fn is_sack_of_empty_window(packet: &[u8]) -> bool {
+    let [a, b, c, d] = (MAX_RECEIVE_SIZE as u32).to_be_bytes();
+    packet.get(CHUNK_TYPE) == Some(&SACK)
+        && packet.get(SACK_WINDOW_AND_GAP_COUNT) == Some(&[a, b, c, d, 0, 0])
+}
+
+pub(super) fn data_chunks(packet: &[u8]) -> usize {
+    let chunks = std::iter::successors(packet.get(CHUNK_TYPE..), |rest| {
+        let &[_, _, high, low] = rest.first_chunk()?;
+        let length = usize::from(u16::from_be_bytes([high, low]));
+        rest.get(length.max(1).next_multiple_of(4)..)
+    });
+    let is_data = |chunk: &&[u8]| matches!(chunk.first(), Some(&DATA | &I_DATA));
+    chunks.filter(is_data).count()
 }
 
 fn initiate_tag(packet: &[u8]) -> Option<Tag> {

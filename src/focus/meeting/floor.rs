@@ -24,7 +24,7 @@ impl Meeting {
 
     /// Says whether the floor may have changed.
     pub(super) fn take_floor_event(&mut self, party: PartyId, event: FloorEvent) -> bool {
-        let is_question = matches!(&event, FloorEvent::Message(it) if !it.moves_floor());
+        let moves_floor = matches!(&event, FloorEvent::Message(it) if it.moves_floor());
         let before = self.floor_state();
         match event {
             _ if !self.members.contains_key(&party) => {}
@@ -33,13 +33,13 @@ impl Meeting {
             FloorEvent::Closed => self.model.floor.disconnect(party),
         }
         self.send_floor_messages();
-        !is_question || self.floor_state() != before
+        moves_floor || self.floor_state() != before
     }
 
     pub(super) fn act_on_floor(&mut self, action: FloorAction) -> Result<FloorState, Refusal> {
         let floor = &mut self.model.floor;
         match action {
-            FloorAction::Look => {}
+            FloorAction::Look => return Ok(self.floor_state()),
             FloorAction::Revoke => floor.revoke(),
             FloorAction::Grant(party) if floor.grant(party) => {}
             FloorAction::Grant(party) => {

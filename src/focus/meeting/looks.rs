@@ -48,6 +48,7 @@ impl Meeting {
                 let dossier = status.map(|status| (status.clue.clone(), status.dossier.clone()));
                 reply.send(dossier).ok();
             }
+            Look::Survey(reply) if reply.is_closed() => {}
             Look::Survey(reply) => drop(reply.send((self.model.survey(), self.current_session()))),
             Look::Overview(reply) => drop(reply.send(self.overview())),
         }

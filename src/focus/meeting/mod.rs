@@ -252,9 +252,14 @@ impl Meeting {
     /// Whether a command leaves all that is published as it is.
     fn is_aside(&self, command: &Command) -> bool {
         let is_news = |steering: &Steering| steering.directions.has_changed().unwrap_or(false);
-        matches!(command, Command::Request(request) if request.method() != sip::Method::Invite)
-            && self.reached_at.is_some()
-            && !self.steering.as_ref().is_some_and(is_news)
+        let changes_nothing = match command {
+            Command::Request(request) => {
+                request.method() != sip::Method::Invite && self.reached_at.is_some()
+            }
+            Command::List(_) | Command::Look(_) | Command::Floor(FloorAction::Look, _) => true,
+            _ => false,
+        };
+        changes_nothing && !self.steering.as_ref().is_some_and(is_news)
     }
 
     fn revise(&mut self, record: ConferenceRecord) {
@@ -277,6 +282,7 @@ impl Meeting {
     fn obey(&mut self, command: Command) {
         match command {
             Command::Request(request) => self.take_request(*request),
+            Command::List(reply) if reply.is_closed() => {}
             Command::List(reply) => {
                 tokio::spawn(list(self.participants(), self.current_session(), reply));
             }

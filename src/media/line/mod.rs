@@ -2,6 +2,7 @@
 
 mod cadence;
 mod control;
+mod floodgate;
 mod losses;
 
 use std::collections::BTreeMap;
@@ -14,6 +15,7 @@ use mio::{Registry, Token};
 
 use self::cadence::Cadence;
 use self::control::Control;
+use self::floodgate::Floodgate;
 use self::losses::Losses;
 use super::metrics::{Discard, Metrics};
 use super::monitor::{Alert, Monitor};
@@ -61,6 +63,7 @@ pub(super) struct Line {
     pub keypad: Keypad,
     pub reception: Reception,
     pub cadence: Cadence,
+    pub floodgate: Floodgate,
     pub monitor: Monitor,
     /// The last value of the peer's orientation extension.
     pub orientation: u8,
@@ -83,6 +86,7 @@ impl Line {
             keypad: Keypad::default(),
             reception: Reception::default(),
             cadence: Cadence::default(),
+            floodgate: Floodgate::default(),
             orientation: 0,
             monitor: sockets.monitor.clone(),
             transport: Transport::new(sockets),
