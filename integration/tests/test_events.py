@@ -79,16 +79,18 @@ async def test_events_can_be_those_of_one_conference(focus):
 
 
 async def test_a_reader_that_never_reads_holds_up_nobody(focus, lab):
-    """A long URI fills its socket's buffers many times over."""
+    """Long names make 5 MB of events, which is more than its socket's buffers take."""
     with socket.socket() as stuck:
         stuck.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
         stuck.connect(tuple(focus.http))
         stuck.sendall(f"GET {EVENTS} HTTP/1.0\r\n\r\n".encode())
-        await lab.phone("x" * 250, identity=f"sip:{'u' * 30000}@127.0.0.1", protocol="TCP").join()
+        phone = lab.phone("😀" * 256, identity=f"sip:{'u' * 1000}@127.0.0.1", protocol="TCP")
+        phone.dialog.call_id = "c" * 1000
+        await phone.join()
         await focus.lists("meeting", "status", ["connected"])
         async with following(focus) as stream:
-            for number in range(400):
+            for number in range(1500):
                 muted = {"muted": number % 2 == 0}
                 await focus.request("PATCH", f"{MEETING}/participants/1", muted)
             await asyncio.gather(lab.phone("Late").join(), stream.next("participant.added"))
-        assert stream.types.count("participant.changed") == 400
+        assert stream.types.count("participant.changed") == 1500
