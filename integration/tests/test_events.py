@@ -85,12 +85,11 @@ async def test_a_reader_that_never_reads_holds_up_nobody(focus, lab):
         stuck.connect(tuple(focus.http))
         stuck.sendall(f"GET {EVENTS} HTTP/1.0\r\n\r\n".encode())
         phone = lab.phone("😀" * 256, identity=f"sip:{'u' * 1000}@127.0.0.1", protocol="TCP")
-        phone.dialog.call_id = "c" * 1000
         await phone.join()
         await focus.lists("meeting", "status", ["connected"])
         async with following(focus) as stream:
-            for number in range(1500):
+            for number in range(2000):
                 muted = {"muted": number % 2 == 0}
                 await focus.request("PATCH", f"{MEETING}/participants/1", muted)
             await asyncio.gather(lab.phone("Late").join(), stream.next("participant.added"))
-        assert stream.types.count("participant.changed") == 1500
+        assert stream.types.count("participant.changed") == 2000

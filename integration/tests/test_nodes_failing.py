@@ -180,6 +180,25 @@ async def test_of_two_servers_that_create_a_conference_at_two_nodes_one_gets_it(
             await converse(*[await lab.phone("Caller", it.uri("three")).join() for it in both])
 
 
+async def test_the_conference_of_a_node_that_dies_in_an_outage_moves_and_keeps_its_calls(tmp_path):
+    async with two_nodes(tmp_path) as nodes:
+        a, b, lab = nodes.a, nodes.b, nodes.lab
+        (await lab.phone("Victim", await a.create("meeting")).join()).is_connected = False
+        assert await b.conferences() == ["meeting"]
+        await nodes.owned("meeting", a)
+
+        async with outage(nodes.database, "stopped"):
+            await a.process.stop(signal.SIGKILL)
+            await eventually(lambda: "cannot renew" in b.process.log)
+            callers = [await lab.phone(name, b.uri("meeting")).join() for name in ("One", "Other")]
+
+        async def has_lease():
+            assert await nodes.database.rows("SELECT node FROM leases") == [str(b.sip)]
+
+        await retry(has_lease, pause=0.5)
+        await converse(*callers)
+
+
 async def test_a_write_that_waits_for_a_lock_is_ended_in_the_database_too(unstarted):
     focus, _ = unstarted
     waiting = "SELECT query FROM pg_stat_activity WHERE wait_event_type = 'Lock'"

@@ -66,6 +66,10 @@ impl Focus {
             match visit(&peer, &purpose, Subject::Errand(errand.clone())).await {
                 Ok(Some(link)) => return Ok(Some(link)),
                 Ok(None) => cluster.forget_owner(id),
+                // Its leases cannot end before the database is back.
+                Err(error) if cluster.is_cut_off() && has_stopped(&error) => {
+                    cluster.forget_owner(id)
+                }
                 Err(error) => {
                     // It may have stopped, or started anew, since the last beat.
                     let is_gone = !cluster.is_cut_off()
@@ -159,9 +163,13 @@ pub(super) async fn stance_of(peer: Peer, conference: &str) -> Option<Stance> {
     let purpose = Purpose::Stance(conference.to_owned());
     match visit(&peer, &purpose, Subject::Nothing).await {
         Ok(link) => link?.receive().await.ok(),
-        Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => Some(Stance::Indifferent),
+        Err(error) if has_stopped(&error) => Some(Stance::Indifferent),
         Err(_) => None,
     }
+}
+
+fn has_stopped(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::ConnectionRefused
 }
 
 /// `None` if the node declines.
