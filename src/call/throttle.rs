@@ -74,3 +74,21 @@ impl Throttle {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_floor_connection_that_opens_and_closes_without_end_does_so_four_times_a_second() {
+        let (mut throttle, start) = (Throttle::default(), Instant::now());
+        let mut now = start;
+        let times = Vec::from_iter((0..121).map(|_| {
+            now = throttle.pause(now).unwrap_or(now);
+            throttle.note_floor(&FloorEvent::Closed, now);
+            (now - start).as_secs_f32()
+        }));
+        assert_eq!([times[80], times[81], times[120]], [0.0, 0.25, 10.0]);
+        assert_eq!(throttle.pause(now + CHANGE), None);
+    }
+}

@@ -3,19 +3,16 @@
 mod check;
 mod demo;
 mod endpoint;
+mod logs;
 mod one_line;
 mod serve;
 mod signals;
 
-use std::backtrace::Backtrace;
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{Parser, Subcommand, ValueEnum};
-use tracing_subscriber::EnvFilter;
-
-use one_line::OneLine;
 
 #[derive(Parser)]
 #[command(version, about)]
@@ -76,25 +73,7 @@ fn on_network(
     log_format: LogFormat,
     command: impl Future<Output = anyhow::Result<()>>,
 ) -> anyhow::Result<ExitCode> {
-    let filter = EnvFilter::try_from_default_env()
-        .unwrap_or_else(|_| EnvFilter::new(format!("clue_focus={log_level}")));
-    let logs = tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_target(false)
-        .with_writer(std::io::stderr);
-    match log_format {
-        LogFormat::Text => logs
-            .with_ansi(std::io::stderr().is_terminal())
-            .fmt_fields(OneLine)
-            .init(),
-        LogFormat::Json => {
-            let logs = logs.json().flatten_event(true);
-            logs.with_current_span(false).init();
-            std::panic::set_hook(Box::new(|panic| {
-                tracing::error!(backtrace = %Backtrace::capture(), "{panic}");
-            }));
-        }
-    }
+    logs::start(log_level, log_format);
 
     // A room takes some forty sockets, and the usual soft limit is 1024.
     if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {

@@ -87,13 +87,14 @@ impl Meeting {
 
     fn admit_guest(&mut self, id: GuestId, guest: &Guest) -> PartyId {
         let party = self.next_party();
-        let span = error_span!("guest", participant = party.0);
+        let call_id = guest.status.dialog.as_ref().map(|dialog| dialog.call_id());
+        let span = error_span!("guest", participant = party.0, call_id);
         let (mut member, _) =
             Member::new(guest.origin.clone(), span, self.model.opening_goal(party));
         member.guest = Some(id);
         member.is_moderator = self.is_moderator(&guest.origin.identity);
-        if let Some(dialog) = &guest.status.dialog {
-            member.call_id.get_or_init(|| dialog.call_id().to_owned());
+        if let Some(call_id) = call_id {
+            member.call_id.get_or_init(|| call_id.to_owned());
         }
         self.members.insert(party, member);
         party

@@ -244,3 +244,19 @@ impl DecoderInput {
         *(self.status.report.lock()).unwrap_or_else(PoisonError::into_inner)
     }
 }
+
+#[test]
+fn a_flood_of_pictures_is_not_decoded() {
+    let metrics = Arc::new(Metrics::register(&prometheus::Registry::new()).unwrap());
+    let mut input = Stage::vacant(metrics.clone()).decoder(LineId(1), Monitor::default());
+    let start = Instant::now();
+    for _ in 0..10_000 {
+        input.push(AccessUnit {
+            bytes: Arc::default(),
+            is_key: true,
+            orientation: 0,
+        });
+    }
+    let allowed = 160..=161 + (80.0 * start.elapsed().as_secs_f64()) as u64;
+    assert!(allowed.contains(&(10_000 - metrics.frames_not_decoded.get())));
+}

@@ -172,6 +172,21 @@ mod tests {
     }
 
     #[test]
+    fn a_stuck_keypad_gives_ten_keys_a_second() {
+        let (mut keypad, start) = (Keypad::default(), Instant::now());
+        let mut passes = |number: u32| {
+            let mut datagram = vec![0x80, 101, 0, 0];
+            datagram.extend([number * 800, 1].map(u32::to_be_bytes).concat());
+            datagram.extend(report(7, 400, true));
+            let now = start + Duration::from_millis(20) * number;
+            _ = keypad.read(&Packet::parse(&datagram).unwrap(), now);
+            keypad.take().is_some()
+        };
+        let passed: Vec<u32> = (0..500).filter(|number| passes(*number)).collect();
+        assert_eq!(passed.iter().filter(|number| **number >= 250).count(), 50);
+    }
+
+    #[test]
     fn other_events_and_broken_reports_are_no_keys_and_the_queue_is_bounded() {
         let payloads = [report(16, 160, true), vec![], vec![1, 0, 0], vec![1; 5]];
         assert_eq!(keys(20, (0..).zip(payloads)), "");
