@@ -244,7 +244,7 @@ impl Call {
                     Ok(()) => {
                         self.transcript.note_their_answer(&answer);
                         let wants = self.exchange.wants(&self.goal);
-                        self.gaps.offer_answered(&self.negotiation, wants, now);
+                        self.gaps.offer_answered(wants, now);
                         self.finish_exchange(association, now);
                     }
                     Err(error) => self.session.hang_up(&error.to_string(), now),
@@ -348,7 +348,7 @@ impl Call {
             let style = Style::opening(self.goal.form, self.peer_feature());
             self.negotiation.begin_in(style);
         }
-        self.gaps.offer_sent();
+        self.gaps.offer_sent(self.exchange.wants(&self.goal));
         let offer = self
             .negotiation
             .offer(occasion, self.exchange.wants(&self.goal), ports)?;

@@ -110,3 +110,13 @@ fn a_configure_does_not_overtake_the_answer_whose_bandwidths_it_counts_on() {
     world.act(FallSilent(1, 3));
     world.finish();
 }
+
+#[test]
+fn slides_that_are_back_before_the_offer_that_closes_their_line_is_answered_flow_again() {
+    let opening = vec![DialIn(0, SMALL), DialIn(0, SMALL), Present((1, 0), true)];
+    let mut world = play(1, 1, vec![opening]);
+    world.act(FallSilent(1, 3));
+    world.act(Present((1, 0), false));
+    world.act(Present((1, 0), true));
+    world.finish();
+}

@@ -42,6 +42,8 @@ enum Gap {
 pub(in crate::call) struct Gaps {
     due: BTreeMap<Gap, Option<Instant>>,
     in_offer: BTreeSet<Gap>,
+    /// The encodings that we were ready to send when we made that offer.
+    on_offer: BTreeSet<EncodingId>,
     /// The offers in a row that failed for a passing reason, and when the next may go.
     setbacks: Option<(u8, Instant)>,
 }
@@ -87,7 +89,9 @@ impl Gaps {
     }
 
     /// Notes that an offer goes out, which addresses every open gap.
-    pub fn offer_sent(&mut self) {
+    pub fn offer_sent(&mut self, wants: Wants) {
+        let ids = wants.encodings.iter().map(|encoding| encoding.id.clone());
+        self.on_offer = ids.filter(|id| !wants.paused.contains(id)).collect();
         self.in_offer = self.due.keys().cloned().collect();
     }
 
@@ -99,13 +103,12 @@ impl Gaps {
         }
     }
 
-    /// Notes the answer to our offer. A line that the offer itself paused, and that the peer has
-    /// configured since, is not one that the peer holds: it calls for another offer.
-    pub fn offer_answered(&mut self, negotiation: &Negotiation, wants: Wants, now: Instant) {
+    /// Notes the answer to our offer. A line that the offer itself paused or closed, and that the
+    /// peer has configured since, is not one that the peer holds: it calls for another offer.
+    pub fn offer_answered(&mut self, wants: Wants, now: Instant) {
         self.offer_settled();
         for choice in wants.sending {
-            let line = (negotiation.lines).with_role(&Role::Ours(choice.encoding.clone()));
-            if line.is_some_and(|line| !line.ours.direction.send) {
+            if !self.on_offer.contains(&choice.encoding) {
                 let gap = Gap::NotSending(choice.encoding.clone(), choice.capture.clone());
                 self.due.insert(gap, Some(now));
             }

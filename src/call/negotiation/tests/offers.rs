@@ -147,7 +147,7 @@ fn an_offer_that_meets_a_passing_fault_is_made_again_but_not_for_ever() {
     while let Some(due) = gaps.next_due() {
         assert!(offers == 0 || due > now);
         (now, offers) = (due, offers + 1);
-        gaps.offer_sent();
+        gaps.offer_sent(wants(&rig.encodings, &[]));
         gaps.offer_set_back(now);
         gaps.update(&rig.negotiation, wants(&rig.encodings, &[]), false, now);
     }
