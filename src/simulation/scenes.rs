@@ -120,3 +120,10 @@ fn slides_that_are_back_before_the_offer_that_closes_their_line_is_answered_flow
     world.act(Present((1, 0), true));
     world.finish();
 }
+
+#[test]
+fn a_room_that_loses_a_chosen_encoding_after_its_channel_makes_no_offers_without_end() {
+    let opening = vec![DialIn(0, SMALL), DialIn(0, SMALL), Present((1, 0), true)];
+    let ending = vec![BreakChannel(1), Present((1, 0), false)];
+    play(1, 1, vec![opening, ending]).finish();
+}

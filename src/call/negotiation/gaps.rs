@@ -90,8 +90,7 @@ impl Gaps {
 
     /// Notes that an offer goes out, which addresses every open gap.
     pub fn offer_sent(&mut self, wants: Wants) {
-        let ids = wants.encodings.iter().map(|encoding| encoding.id.clone());
-        self.on_offer = ids.filter(|id| !wants.paused.contains(id)).collect();
+        self.on_offer = sendable(wants);
         self.in_offer = self.due.keys().cloned().collect();
     }
 
@@ -107,8 +106,9 @@ impl Gaps {
     /// peer has configured since, is not one that the peer holds: it calls for another offer.
     pub fn offer_answered(&mut self, wants: Wants, now: Instant) {
         self.offer_settled();
+        let newly_sendable = &sendable(wants) - &self.on_offer;
         for choice in wants.sending {
-            if !self.on_offer.contains(&choice.encoding) {
+            if newly_sendable.contains(&choice.encoding) {
                 let gap = Gap::NotSending(choice.encoding.clone(), choice.capture.clone());
                 self.due.insert(gap, Some(now));
             }
@@ -122,6 +122,11 @@ impl Gaps {
             self.due.entry(gap).and_modify(|due| *due = None);
         }
     }
+}
+
+fn sendable(wants: Wants) -> BTreeSet<EncodingId> {
+    let ids = wants.encodings.iter().map(|encoding| encoding.id.clone());
+    ids.filter(|id| !wants.paused.contains(id)).collect()
 }
 
 fn find(negotiation: &Negotiation, wants: Wants) -> BTreeSet<Gap> {
