@@ -59,12 +59,18 @@ async def test_under_overload_frames_fall_and_calls_are_refused_but_audio_goes_o
     await retry(has_full_rate)
     # However fast the machine, twice the viewers will in the end be too many.
     crowd, studio = [], lab.studio
-    while await frame_rate(first) > FULL_RATE / 4:
-        numbers = range(len(crowd) + 1, 2 * len(crowd) + 17)
-        crowd += await asyncio.gather(*(extra(lab, number) for number in numbers))
-    lab.studio = studio
+
+    async def grow_until(rate):
+        while await frame_rate(first) > rate:
+            numbers = range(len(crowd) + 1, 2 * len(crowd) + 17)
+            crowd.extend(await asyncio.gather(*(extra(lab, number) for number in numbers)))
+        lab.studio = studio
+
+    await grow_until(FULL_RATE / 4)
 
     async def is_overloaded():
+        # It may have been other work on the machine that made the frames fall.
+        await grow_until(FULL_RATE / 2)
         response = await focus.request("GET", "/api/v1/conferences/meeting/picture")
         assert response.status == 503
 

@@ -33,6 +33,8 @@ fn play(input: &[u8]) -> (usize, usize) {
         match action {
             _ if size > MAX_STREAM => break,
             BEGIN => dissector = pick(&dissectors, first),
+            // No read brings so much blank space that it would count as a message.
+            FILL if second.is_ascii_whitespace() => {}
             FILL => pieces.push(vec![second; usize::from(first) << 10]),
             _ => pieces.push(data.to_vec()),
         }

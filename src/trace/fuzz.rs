@@ -12,6 +12,7 @@ pub(crate) fn cut(dissector: &'static Dissector, pieces: &[Vec<u8>]) -> Vec<(Box
         SocketAddr::from((Ipv4Addr::LOCALHOST, 9)),
     );
     let trace = traces.begin("call", || Opening::new("INVITE", "a", "b"));
+    let _live = trace.keep_live();
     let ends = Ends {
         transport: Transport::Tcp,
         local: address,
