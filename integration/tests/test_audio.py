@@ -59,7 +59,8 @@ async def test_the_three_loudest_are_switched_each_onto_its_own_line(lab):
     oslo, *others = await lab.rooms("Oslo", "Lima", "Pune", "Kobe", layout=ONE_CAMERA)
     lines = [await oslo.listen(oslo.advertisement.loudest(rank)) for rank in range(3)]
 
-    for ranking in (others, others[::-1]):
+    # Until somebody is found to talk, the lines have the rooms in the order in which they came.
+    for ranking in (others[::-1], others):
         for room, gain in zip(ranking, (3, 1, 0.33), strict=True):
             room.voice.speak(gain)
         for line, room in zip(lines, ranking, strict=True):
@@ -72,8 +73,11 @@ async def test_the_three_loudest_are_switched_each_onto_its_own_line(lab):
 
 async def names(line, capture_id):
     """RFC 8848 section 6: the latest CaptureID, in RTP and in RTCP."""
-    await eventually(lambda: line.rtp.reported_capture_ids[-1:] == [capture_id])
-    assert next(filter(None, map(line.capture_id, line.rtp.packets[::-1])), None) == capture_id
+
+    def in_rtp():
+        return next(filter(None, map(line.capture_id, line.rtp.packets[::-1])), None)
+
+    await eventually(lambda: [in_rtp(), *line.rtp.reported_capture_ids[-1:]] == [capture_id] * 2)
 
 
 async def test_packets_that_come_late_and_out_of_order_are_heard_clearly(lab):

@@ -50,6 +50,7 @@ async def call_as(phone, user):
 async def test_no_route_of_the_api_can_be_read_or_changed_without_its_token(serve):
     focus, lab = await serve(admin_token=ADMIN, read_token=READER)
     phone = await lab.phone("Secret name").join()
+    await focus.lists("meeting", "status", ["connected"])
     (before,) = await focus.participants("meeting")
     names = {"id": "meeting", "participant": before["id"], "record": "1"}
     names["call_id"] = quote(phone.dialog.call_id, safe="")
