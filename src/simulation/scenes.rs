@@ -127,3 +127,11 @@ fn a_room_that_loses_a_chosen_encoding_after_its_channel_makes_no_offers_without
     let ending = vec![BreakChannel(1), Present((1, 0), false)];
     play(1, 1, vec![opening, ending]).finish();
 }
+
+#[test]
+fn a_room_that_gains_an_encoding_shares_its_bandwidth_anew_and_sends_every_camera() {
+    let opening = vec![DialIn(0, SMALL), DialIn(0, Build::Scarce)];
+    let cameras = ["s2v1", "s2v2", "s2v3"].map(Into::into).into();
+    let growing = vec![Rebuild((1, 0), Build::Screens(2))];
+    play(1, 1, vec![opening, growing, vec![Choose((0, 0), cameras)]]).finish();
+}

@@ -248,13 +248,13 @@ fn restate(line: &mut Line, occasion: Occasion, wants: Wants, with_vp8: bool) {
         Usage::Closed => {}
         Usage::Floor(_) => floor::restate(&mut line.ours),
         Usage::Channel(terms) => restate_channel(&mut line.ours.channel, terms.as_ref()),
-        Usage::Rtp {
-            role: Role::Ours(id),
-            ..
-        } if !wants.encodings.iter().any(|encoding| encoding.id == *id) => {
-            line.close();
-        }
         Usage::Rtp { kind, role, .. } => {
+            if let Role::Ours(id) = role {
+                match wants.encodings.iter().find(|encoding| encoding.id == *id) {
+                    Some(encoding) => line.ours.bits_per_second = Some(encoding.bits_per_second),
+                    None => return line.close(),
+                }
+            }
             line.ours.configuration = None;
             // RFC 8842 5.5: every offer is `actpass`, and an unchanged tls-id keeps the roles.
             line.ours.channel.setup = line.ours.channel.setup.and(Some(Setup::Either));
