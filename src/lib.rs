@@ -25,6 +25,7 @@ mod endpoint;
 mod focus;
 mod media;
 mod mediactrl;
+mod once;
 mod pace;
 mod panic;
 mod roster;

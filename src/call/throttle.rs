@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use tracing::warn;
 
 use super::FloorEvent;
+use crate::once::Once;
 use crate::pace::Pace;
 use crate::{clue, sip};
 
@@ -22,7 +23,7 @@ const BYTE: Duration = Duration::from_micros(4);
 pub(super) struct Throttle {
     pace: Pace,
     resumes_at: Option<Instant>,
-    has_warned: bool,
+    warning: Once,
 }
 
 impl Throttle {
@@ -66,7 +67,7 @@ impl Throttle {
 
     fn charge(&mut self, cost: Duration, now: Instant) {
         self.resumes_at = self.pace.charge(cost, BURST, now);
-        if self.resumes_at.is_some() && !std::mem::replace(&mut self.has_warned, true) {
+        if self.resumes_at.is_some() && self.warning.is_first() {
             warn!(
                 "the peer is slowed down to the limit of 1 advertisement, 4 changes or 50 other \
                  messages a second"

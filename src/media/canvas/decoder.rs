@@ -4,6 +4,7 @@ use openh264::decoder::{DecodedYUV, DecoderConfig, Flush};
 use openh264::{Error, OpenH264API};
 
 use crate::media::video::{AccessUnit, h264};
+use crate::once::Once;
 
 /// The largest picture that is decoded: that of level 4.2, a little over 1920 by 1080.
 const MAX_MACROBLOCKS: u64 = 8704;
@@ -12,8 +13,8 @@ const MAX_MACROBLOCKS: u64 = 8704;
 #[derive(Default)]
 pub(super) struct Decoder {
     running: Option<openh264::decoder::Decoder>,
-    /// The log has said that a picture is too large.
-    has_warned: bool,
+    /// That a picture is too large.
+    warning: Once,
 }
 
 impl Decoder {
@@ -36,7 +37,7 @@ impl Decoder {
             .filter_map(h264::declared_macroblocks);
         if sizes.any(|macroblocks| macroblocks > MAX_MACROBLOCKS) {
             let limit = format!("the picture is not 4:2:0 within {MAX_MACROBLOCKS} macroblocks");
-            if !std::mem::replace(&mut self.has_warned, true) {
+            if self.warning.is_first() {
                 tracing::warn!("a camera stays dark in composed pictures: {limit}");
             }
             return Err(Error::msg_string(limit));

@@ -4,6 +4,7 @@
 use std::time::{Duration, Instant};
 
 use super::Port;
+use crate::once::Once;
 use crate::pace::Pace;
 
 /// The datagrams a second that are read from a port: more than the most video that is passed on.
@@ -15,7 +16,7 @@ const BURST: Duration = Duration::from_secs(2);
 #[derive(Default)]
 pub(crate) struct Floodgate {
     paces: [Pace; 2],
-    has_warned: bool,
+    warning: Once,
 }
 
 impl Floodgate {
@@ -30,7 +31,7 @@ impl Floodgate {
         let unit = Duration::from_secs(1) / (RATE * STRANGERS_FOR_ONE);
         let cost = unit * (own * STRANGERS_FOR_ONE + foreign);
         let until = self.paces[port as usize].charge(cost, BURST, now)?;
-        if !std::mem::replace(&mut self.has_warned, true) {
+        if self.warning.is_first() {
             tracing::warn!("a port gets more than the limit of {RATE} packets a second");
         }
         Some(until)

@@ -3,6 +3,7 @@
 
 use std::time::{Duration, Instant};
 
+use crate::once::Once;
 use crate::pace::Pace;
 
 /// In bits a second: the least and the most that a source may send, whatever its `b=`.
@@ -16,7 +17,7 @@ const LEAST_SIZE: usize = 300;
 #[derive(Default)]
 pub(super) struct Police {
     pace: Pace,
-    has_warned: bool,
+    warning: Once,
 }
 
 impl Police {
@@ -27,7 +28,7 @@ impl Police {
         let bits = 8 * payload.len().max(LEAST_SIZE) as u64;
         let cost = Duration::from_nanos(bits * 1_000_000_000 / ceiling);
         let passes = self.pace.admit(cost, BURST, now);
-        if !passes && !std::mem::replace(&mut self.has_warned, true) {
+        if !passes && self.warning.is_first() {
             tracing::warn!("video beyond the limit of {ceiling} bit/s is dropped");
         }
         passes
