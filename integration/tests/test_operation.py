@@ -8,6 +8,8 @@ from contextlib import closing
 
 import pytest
 
+from peer.control.mixer import layouts
+from peer.control.server import application_server, connections
 from peer.media.codecs import H264
 from peer.media.security import Security
 from peer.media.srtp import CM_80
@@ -85,9 +87,8 @@ async def test_json_logs_name_the_conference_and_the_call(serve):
     assert by_message.keys() >= {"joined", "CLUE is active", "refused a call", "call ended"}
     assert by_message["joined"]["display_name"] == "<b>東京</b> {0} %s"
     for line in lines:
-        conference, call = line["spans"]
         name, caller = ("nowhere", stray) if "refused" in line["message"] else ("meeting", room)
-        assert (conference["id"], call["call_id"]) == (name, caller.dialog.call_id)
+        assert (line["conference"], line["call_id"]) == (name, caller.dialog.call_id)
 
 
 @pytest.mark.parametrize("level", ["warn", "debug"])
@@ -110,8 +111,26 @@ async def test_json_logs_of_the_media_threads_name_the_call_at_any_level(unstart
 
     lines = list(map(json.loads, focus.process.log.splitlines()))
     for text, caller in expected.items():
-        conference, call = next(line["spans"] for line in lines if text in line["message"])
-        assert (conference["id"], call["call_id"]) == ("meeting", caller.dialog.call_id)
+        line = next(line for line in lines if text in line["message"])
+        assert (line["conference"], line["call_id"]) == ("meeting", caller.dialog.call_id)
+
+
+async def test_json_logs_name_the_conference_that_a_connection_is_joined_to(unstarted):
+    focus, lab = unstarted
+    focus.settings["log_format"] = "json"
+    async with focus.running(environment={"RUST_LOG": "clue_focus=trace"}):
+        server = await application_server(lab).open()
+        (usual,) = await connections(lab, "Usual", video=H264)
+        (huge,) = await connections(lab, "Huge", video=H264, size=(2048, 1152))
+        await server.conference_of(await connections(lab, "Elsewhere"))
+        conference = await server.conference_of([usual, huge], layouts("dual-view"))
+        await eventually(lambda: "stays dark" in focus.process.log)
+        await huge.hang_up()
+
+    lines = list(map(json.loads, focus.process.log.splitlines()))
+    lines = [line for line in lines if line.get("call_id") == huge.dialog.call_id]
+    for text, name in (("waiting to be", None), ("stays dark", conference), ("BYE ", conference)):
+        assert next(it for it in lines if text in it["message"]).get("conference") == name, text
 
 
 async def test_a_stall_is_counted_in_late_ticks(focus, lab):

@@ -4,7 +4,6 @@ mod check;
 mod demo;
 mod endpoint;
 mod logs;
-mod one_line;
 mod serve;
 mod signals;
 

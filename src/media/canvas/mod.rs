@@ -52,6 +52,8 @@ pub(super) struct CanvasId(pub u64);
 #[derive(Default)]
 pub(super) struct Scene {
     pub canvases: BTreeMap<CanvasId, Canvas>,
+    /// One of those who watch each canvas, in whose name it is logged.
+    pub viewers: BTreeMap<CanvasId, Monitor>,
     pub decoders: BTreeMap<LineId, Arc<DecoderStatus>>,
 }
 
@@ -76,7 +78,7 @@ pub(super) struct EncodedFrame {
 /// The queue needs no limit of its own: a session has one scene in it at most, a source
 /// [`DECODE_BACKLOG`] pictures, and requests for key frames and stills are limited in rate.
 enum Job {
-    Set(SessionId, Span, Latest<Scene>),
+    Set(SessionId, Latest<Scene>),
     Decode(SessionId, LineId, AccessUnit, OwnedSemaphorePermit),
     KeyFrame(SessionId, CanvasId),
     Still(SessionId, Span, Sitting),
@@ -151,11 +153,7 @@ pub(super) struct Stage {
 impl Stage {
     pub(super) fn set(&self, scene: Scene) {
         if self.scene.put(scene) {
-            self.jobs.send(Job::Set(
-                self.session,
-                self.span.clone(),
-                self.scene.clone(),
-            ));
+            self.jobs.send(Job::Set(self.session, self.scene.clone()));
         }
     }
 

@@ -8,14 +8,12 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use tracing::Span;
-
 use super::painter::Painter;
 use super::tile_source::{TileSource, TileSources};
 use super::{CanvasId, EncodedFrame, Job, Scene, Still};
 use crate::media::metrics::Metrics;
 use crate::media::strain::{Gauge, Second, Strain};
-use crate::media::{SessionId, Sitting};
+use crate::media::{Monitor, SessionId, Sitting};
 
 /// How long a stream of jobs may keep a canvas waiting.
 const MAX_JOB_SPELL: Duration = Duration::from_millis(100);
@@ -28,10 +26,10 @@ pub(super) struct Studio {
 }
 
 /// The decoders and encoders of one session.
+#[derive(Default)]
 struct Set {
-    span: Span,
     sources: TileSources,
-    painters: BTreeMap<CanvasId, Painter>,
+    painters: BTreeMap<CanvasId, (Painter, Monitor)>,
 }
 
 impl Studio {
@@ -59,9 +57,9 @@ impl Studio {
                 }
             };
             match job {
-                Ok(Job::Set(session, span, scene)) => {
+                Ok(Job::Set(session, scene)) => {
                     if let Some(scene) = scene.take() {
-                        self.set(session, span, &scene);
+                        self.set(session, &scene);
                     }
                 }
                 Ok(Job::Decode(session, line, unit, _backlog)) => {
@@ -74,7 +72,7 @@ impl Studio {
                 }
                 Ok(Job::KeyFrame(session, canvas)) => {
                     let set = self.sets.get_mut(&session);
-                    if let Some(painter) = set.and_then(|set| set.painters.get_mut(&canvas)) {
+                    if let Some((painter, _)) = set.and_then(|set| set.painters.get_mut(&canvas)) {
                         painter.request_key_frame(Instant::now());
                     }
                 }
@@ -94,7 +92,7 @@ impl Studio {
 
     fn next_due(&self) -> Option<(Instant, SessionId, CanvasId)> {
         let canvases = self.sets.iter().flat_map(|(&session, set)| {
-            (set.painters.iter()).map(move |(&id, painter)| (painter.due(), session, id))
+            (set.painters.iter()).map(move |(&id, (painter, _))| (painter.due(), session, id))
         });
         canvases.min()
     }
@@ -102,10 +100,10 @@ impl Studio {
     fn paint_next(&mut self) -> Option<(SessionId, EncodedFrame)> {
         let (_, session, canvas) = self.next_due()?;
         let set = self.sets.get_mut(&session)?;
-        let _entered = set.span.enter();
-        let painter = set.painters.get_mut(&canvas)?;
+        let (painter, viewer) = set.painters.get_mut(&canvas)?;
         let now = Instant::now();
-        let (frame, missed) = painter.paint(&mut set.sources, self.strain.stride(), now);
+        let (frame, missed) =
+            viewer.in_span(|| painter.paint(&mut set.sources, self.strain.stride(), now));
         (self.metrics.frames_not_encoded).inc_by(u64::from(missed) + u64::from(frame.is_none()));
         if let Some(second) = self.gauge.count(1, missed, now) {
             self.strain.judge_studio(second);
@@ -123,14 +121,9 @@ impl Studio {
         }
     }
 
-    fn set(&mut self, session: SessionId, span: Span, scene: &Scene) {
-        let empty = || Set {
-            span: span.clone(),
-            sources: TileSources::new(),
-            painters: BTreeMap::new(),
-        };
-        let mut former = self.sets.remove(&session).unwrap_or_else(empty);
-        let mut set = empty();
+    fn set(&mut self, session: SessionId, scene: &Scene) {
+        let mut former = self.sets.remove(&session).unwrap_or_default();
+        let mut set = Set::default();
         for (&line, status) in &scene.decoders {
             let kept = (former.sources.remove(&line)).filter(|source| source.reports_to(status));
             let mut source = kept.unwrap_or_else(|| TileSource::new(status.clone()));
@@ -138,10 +131,11 @@ impl Studio {
             set.sources.insert(line, source);
         }
         for (&id, canvas) in &scene.canvases {
-            let mut painter = (former.painters.remove(&id))
-                .unwrap_or_else(|| Painter::new(id, canvas, Instant::now()));
+            let kept = former.painters.remove(&id).map(|(painter, _)| painter);
+            let mut painter = kept.unwrap_or_else(|| Painter::new(id, canvas, Instant::now()));
             painter.set_drawing(canvas);
-            set.painters.insert(id, painter);
+            let viewer = scene.viewers.get(&id).cloned().unwrap_or_default();
+            set.painters.insert(id, (painter, viewer));
         }
         if !(set.sources.is_empty() && set.painters.is_empty()) {
             self.sets.insert(session, set);

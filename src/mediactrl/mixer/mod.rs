@@ -245,7 +245,7 @@ impl Mixer {
         let span = error_span!(
             parent: None,
             "connection",
-            ?id,
+            id,
             call_id = invite.call_id(),
             charging_vector = origin.charging_vector,
         );

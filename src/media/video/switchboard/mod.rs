@@ -17,6 +17,7 @@ use super::key_frames::KeyFrameRequests;
 use super::lip_sync::TILE_AGE;
 use super::source::Source;
 use super::switch::{Route, Switch};
+use crate::media::Monitor;
 use crate::media::canvas::{EncodedFrame, Scene, Stage};
 use crate::media::line::{Lines, Media};
 use crate::media::metrics::{Discard, Metrics};
@@ -42,6 +43,7 @@ struct Output {
     planned: plan::Output,
     terms: VideoTerms,
     fit: Fit,
+    monitor: Monitor,
 }
 
 impl Switchboard {
@@ -106,6 +108,7 @@ impl Switchboard {
                 planned: planned.clone(),
                 terms: wire.video.clone(),
                 fit,
+                monitor: lines[&id].monitor.clone(),
             };
             self.audience.outputs.insert(id, output);
         }
@@ -177,7 +180,7 @@ impl Switchboard {
 
         let mut scene = Scene {
             canvases: canvases.clone(),
-            decoders: BTreeMap::new(),
+            ..Scene::default()
         };
         let tiled = scene.tiles().map(|tile| tile.source);
         let tiled: BTreeSet<LineId> = tiled.chain(self.sitters.keys().copied()).collect();
@@ -191,7 +194,11 @@ impl Switchboard {
                         .get_or_insert_with(|| self.stage.decoder(line, source.monitor.clone()));
                     scene.decoders.insert(line, input.status());
                 }
-                _ => source.decoder = None,
+                SourceId::Line(_) => source.decoder = None,
+                SourceId::Canvas(canvas) => {
+                    let viewer = &self.audience.outputs[&source.viewers[0]];
+                    scene.viewers.insert(canvas, viewer.monitor.clone());
+                }
             }
         }
         self.stage.set(scene);

@@ -1,29 +1,35 @@
 //! Sends the log to standard error.
 
+mod json;
+mod one_line;
+
 use std::backtrace::Backtrace;
 use std::io::IsTerminal;
 
-use tracing_subscriber::EnvFilter;
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::util::SubscriberInitExt;
+use tracing_subscriber::{EnvFilter, fmt};
 
 use super::LogFormat;
-use super::one_line::OneLine;
+use json::Json;
+use one_line::OneLine;
 
 /// The level holds unless `RUST_LOG` is set.
 pub(super) fn start(log_level: &str, log_format: LogFormat) {
     let filter = EnvFilter::try_from_default_env()
         .unwrap_or_else(|_| EnvFilter::new(format!("clue_focus={log_level}")));
-    let logs = tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_target(false)
-        .with_writer(std::io::stderr);
+    let logs = tracing_subscriber::registry().with(filter);
     match log_format {
-        LogFormat::Text => logs
-            .with_ansi(std::io::stderr().is_terminal())
-            .fmt_fields(OneLine)
-            .init(),
+        LogFormat::Text => {
+            let text = fmt::layer()
+                .with_target(false)
+                .with_writer(std::io::stderr)
+                .with_ansi(std::io::stderr().is_terminal())
+                .fmt_fields(OneLine);
+            logs.with(text).init();
+        }
         LogFormat::Json => {
-            let logs = logs.json().flatten_event(true);
-            logs.with_current_span(false).init();
+            logs.with(Json::default()).init();
             std::panic::set_hook(Box::new(|panic| {
                 tracing::error!(backtrace = %Backtrace::capture(), "{panic}");
             }));
@@ -50,7 +56,7 @@ mod tests {
         child.args([&name, "--exact"]).env("IS_CHILD", "1");
         let output = child.env_remove("RUST_LOG").output().unwrap();
         let line: serde_json::Value = serde_json::from_slice(&output.stderr).unwrap();
-        assert_eq!(line["spans"][0]["call_id"], "abc");
+        assert_eq!(line["call_id"], "abc");
         assert!(line["message"].as_str().unwrap().ends_with("two\nlines"));
     }
 }
