@@ -91,6 +91,13 @@ pub(in crate::sip) fn parse(bytes: &[u8]) -> Result<Message, Malformed> {
     }
 }
 
+fn longest_sender(headers: &Headers) -> Option<&str> {
+    let asserted = (headers.list("P-Asserted-Identity")).filter_map(NameAddr::parse_whole_uri);
+    let names = headers.address("From").into_iter().chain(asserted);
+    let uris = names.map(|name| name.uri.without_headers);
+    uris.max_by_key(|uri| uri.len())
+}
+
 fn head_length(bytes: &[u8]) -> Option<usize> {
     let start = bytes
         .windows(BLANK_LINE.len())
@@ -143,17 +150,9 @@ fn check_required(headers: &Headers) -> Result<(), Fault> {
     let branch = via.as_ref().and_then(|via| Some(via.branch()?.value()));
     let sent_by = via.as_ref().map(|via| via.sent_by().to_string());
     // That of a new caller goes to every subscriber.
-    let asserted = headers
-        .list("P-Asserted-Identity")
-        .filter_map(NameAddr::parse_whole_uri);
-    let names = headers.address("From").into_iter().chain(asserted);
-    let uris = names.map(|name| name.uri.without_headers);
-    let identity = uris.max_by_key(|uri| uri.len());
+    let identity = headers.tag("To").is_none().then(|| longest_sender(headers));
     let identifiers = [
-        (
-            "the URI of the sender",
-            identity.filter(|_| headers.tag("To").is_none()),
-        ),
+        ("the URI of the sender", identity.flatten()),
         ("Call-ID", Some(headers.call_id())),
         ("the tag of From", headers.tag("From")),
         ("the tag of To", headers.tag("To")),
