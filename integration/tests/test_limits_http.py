@@ -1,5 +1,7 @@
 """The limits of the HTTP interface (docs/limits.md)."""
 
+import asyncio
+import socket
 import sqlite3
 from asyncio import get_running_loop as running
 from contextlib import closing
@@ -7,7 +9,7 @@ from contextlib import closing
 from test_limits import ELSEWHERE, OUTSIDE, read
 
 from peer.events import following
-from peer.network import IPV4
+from peer.network import IPV4, bind
 from peer.programs.focus import CONFERENCES
 from peer.waiting import retry
 
@@ -31,6 +33,28 @@ async def test_slow_http_clients_give_way_to_other_hosts_and_to_known_ones(cappe
     assert (await read(modest)).startswith(b"HTTP/1.1 200")
     while b"another" not in (text := await read(events)):
         assert text
+
+
+async def test_clients_that_neither_ask_nor_read_are_closed_after_half_a_minute(capped, connect):
+    focus, _ = await capped()
+    request = f"GET /openapi.json HTTP/1.1\r\nHost: {focus.http}\r\n\r\n".encode()
+
+    async def descriptors():
+        return (await focus.metrics())["process_open_fds"]
+
+    async def has(count):
+        assert await descriptors() <= count
+
+    before = await descriptors()
+    silent = await connect(focus.http, OUTSIDE)
+    with bind(OUTSIDE, kind=socket.SOCK_STREAM) as deaf:
+        deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+        await running().sock_connect(deaf, focus.http)
+        await running().sock_sendall(deaf, request * 200)
+        await asyncio.sleep(25)
+        assert await descriptors() >= before + 2
+        await retry(lambda: has(before), pause=0.5)
+    assert not (await read(silent)).startswith(b"HTTP/1.1 200")
 
 
 async def test_an_event_stream_past_the_limit_waits_for_another_to_end(capped, connect):

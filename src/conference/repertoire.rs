@@ -172,3 +172,22 @@ pub(super) fn across(capture: &Capture) -> Option<f64> {
         .map(|area| area.bottom_left.x.midpoint(area.bottom_right.x));
     centre.or(spatial.origin.map(|origin| origin.point.x))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::endpoint::{BUILT_IN, Room};
+
+    #[test]
+    fn of_a_thousand_cameras_only_the_first_ways_are_tried() {
+        let mut offer = Info::clone(&Room::load(BUILT_IN[0]).unwrap().info);
+        let camera = offer.capture(&"camera".into()).unwrap().clone();
+        offer.captures.extend((0..1000).map(|number| Capture {
+            id: format!("spare{number}").into(),
+            ..camera.clone()
+        }));
+        let repertoire = Repertoire::of(&offer);
+        assert_eq!(repertoire.lineups(1).len(), 32);
+        assert_eq!(repertoire.lineups(1)[0], [camera.id]);
+    }
+}
