@@ -95,6 +95,31 @@ async def test_a_subscription_past_the_limit_waits_for_another_to_end(capped):
     await retry(recovers)
 
 
+async def test_an_identitys_calls_subscriptions_and_invitations_count_together(capped):
+    focus, lab = await capped("dialogs_per_identity = 3")
+    desk = await lab.phone("Desk").join()
+    mobile = await lab.phone("Mobile", focus.uri("mmtel"), identity=desk.identity).join()
+    guest, other = lab.phone("Guest"), lab.phone("Other")
+    headers = [("Refer-To", "<cid:list@ims.test>"), ("Content-ID", "<list@ims.test>")]
+    headers += [("Refer-Sub", "false"), *LIST_HEADERS]
+
+    def invite(*phones):
+        return desk.dialog.send("REFER", headers, recipient_list([it.uri for it in phones]))
+
+    cause = "limit of 3 dialogs for one identity"
+    assert_refusal(await invite(guest, other).final(), 403, cause)
+    assert await invite(guest).status() == 202
+    assert_refusal(await subscribe(desk.another_dialog()).final(), 403, cause)
+    assert_refusal(await lab.phone("Tablet", identity=desk.identity).refusal(), 403, cause)
+    await other.join()
+    await mobile.hang_up()
+
+    async def recovers():
+        assert await subscribe(desk.another_dialog()).status() == 200
+
+    await retry(recovers)
+
+
 async def test_a_source_has_its_rate_and_a_trusted_one_has_none(capped):
     focus, lab = await capped("sip_rate_per_source = 1")
 

@@ -5,6 +5,7 @@ from contextlib import closing
 
 from peer.control.server import media_server
 from peer.network import IPV4
+from peer.roster import subscribe
 from peer.sip.flood import flood
 from peer.sip.refusal import assert_refusal
 
@@ -50,7 +51,8 @@ async def test_transactions_and_the_records_that_wait_have_limits(capped):
 
 
 async def test_dialogs_have_a_limit(capped):
-    focus, lab = await capped("subscriptions = 16384", headroom=16384 * (48 << 10))
+    limits = "subscriptions = 16384\ndialogs_per_identity = 16384"
+    focus, lab = await capped(limits, headroom=16384 * (48 << 10))
     pair = [await lab.phone(name).join() for name in ("One", "Other")]
     uri, headers = await focus.create("watched"), "Event: conference\r\n"
 
@@ -59,6 +61,17 @@ async def test_dialogs_have_a_limit(capped):
         assert count + len(pair) == 16384
         assert_refusal(refusal, 503, "16384 dialogs")
         await goes_on(*pair)
+
+
+async def test_one_identity_leaves_subscriptions_to_the_others(capped):
+    focus, lab = await capped()
+    uri, headers = await focus.create("watched"), "Event: conference\r\n"
+
+    async with flood(focus.sip, IPV4) as watchers:
+        count, refusal = await watchers.until_refused("SUBSCRIBE", uri, 200, headers)
+        assert count == 1000
+        assert_refusal(refusal, 403, "1000 dialogs for one identity")
+        assert await subscribe(lab.phone("Other").another_dialog(uri)).status() == 200
 
 
 async def test_connections_of_media_control_have_a_limit(capped):

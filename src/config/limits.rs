@@ -15,6 +15,8 @@ pub(crate) struct Limits {
     pub conferences: usize,
     /// Dialogs without a call, in one conference.
     pub subscriptions: usize,
+    /// Calls, the calls that it has had placed, and dialogs without a call, in all conferences.
+    pub dialogs_per_identity: usize,
     pub http_connections: usize,
     sip_connections: usize,
     sip_connections_per_source: usize,
@@ -29,6 +31,7 @@ impl Default for Limits {
             calls: 10_000,
             conferences: 10_000,
             subscriptions: 2000,
+            dialogs_per_identity: 1000,
             http_connections: 1024,
             sip_connections: sip.connections,
             sip_connections_per_source: sip.connections_per_source,
@@ -54,6 +57,7 @@ impl Limits {
             ("calls", self.calls, sip::MAX_DIALOGS),
             ("conferences", self.conferences, MAX_COUNT),
             ("subscriptions", self.subscriptions, sip::MAX_DIALOGS),
+            ("dialogs_per_identity", self.dialogs_per_identity, MAX_COUNT),
             ("http_connections", self.http_connections, MAX_COUNT),
             ("sip_connections", self.sip_connections, MAX_COUNT),
             ("sip_connections_per_source", per_source, MAX_COUNT),

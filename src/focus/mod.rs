@@ -11,6 +11,7 @@ mod readiness;
 mod records;
 mod refusal;
 mod registry;
+mod shares;
 mod steering;
 mod turns;
 
@@ -44,6 +45,7 @@ pub(crate) use nodes::{Errand, Need, Purpose, Subject};
 use records::{Ending, Records};
 pub(crate) use refusal::Refusal;
 pub(crate) use registry::ConferenceRecord;
+use shares::Shares;
 pub(crate) use steering::{Directions, Guest, GuestId, Reins, Seating};
 use turns::Turns;
 
@@ -96,6 +98,7 @@ pub(crate) struct Focus {
     metrics: Metrics,
     tasks: TaskTracker,
     calls: TaskTracker,
+    shares: Shares,
     is_draining: AtomicBool,
     stopping: CancellationToken,
 }
@@ -132,6 +135,7 @@ impl Focus {
             metrics,
             tasks: TaskTracker::new(),
             calls: TaskTracker::new(),
+            shares: Shares::new(config.limits.dialogs_per_identity),
             is_draining: AtomicBool::new(false),
             stopping: CancellationToken::new(),
             config,

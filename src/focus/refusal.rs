@@ -43,6 +43,9 @@ pub(crate) enum Refusal {
     Loop,
     #[error("the limit of {0} {1} is reached")]
     TooMany(usize, &'static str),
+    /// Not 503, which a dispatcher would hold against the whole node.
+    #[error("the limit of {0} dialogs for one identity is reached")]
+    BeyondShare(usize),
     #[error("{0}")]
     Unavailable(&'static str),
     #[error("the conference's node {0} cannot be reached: {1}")]
@@ -64,7 +67,7 @@ impl Refusal {
             | Refusal::Exists(_)
             | Refusal::IsFactory(_)
             | Refusal::IsControlUser(_) => 400,
-            Refusal::Untrusted(_) | Refusal::Forbidden(_) => 403,
+            Refusal::Untrusted(_) | Refusal::Forbidden(_) | Refusal::BeyondShare(_) => 403,
             Refusal::NoConference(_) | Refusal::NoParticipant(_) => 404,
             Refusal::Locked => 480,
             Refusal::NothingToReplace => 481,

@@ -18,9 +18,18 @@ impl Meeting {
         if is_creator {
             self.creator = Some(origin.identity.clone());
         }
-        let recipients = invite.recipients();
-        let replaces = match self.check_call(&origin, invite.replaces(), recipients.len()) {
-            Ok(replaces) => replaces,
+        let (recipients, shares) = (invite.recipients(), &self.focus.shares);
+        let checked = self.check_call(&origin, invite.replaces(), recipients.len());
+        let counted = checked.and_then(|replaces| {
+            let own = shares.take(&origin.identity)?;
+            Ok((
+                replaces,
+                own,
+                shares.take_for(&origin.identity, recipients)?,
+            ))
+        });
+        let (replaces, share, recipients) = match counted {
+            Ok(counted) => counted,
             Err(refusal) => return self.focus.refuse(invite, &refusal),
         };
 
@@ -35,6 +44,7 @@ impl Meeting {
         (member.is_creator, member.recipients, member.replaces) =
             (is_creator, recipients, replaces);
         member.call_id.get_or_init(|| invite.call_id().to_owned());
+        member.share = Some(share);
         member.invited = Some(Instant::now());
         let feature = clue_feature(|feature| invite.contact_has(feature));
         let contact = Contact {

@@ -8,6 +8,7 @@ use tracing::{Span, error_span, field, info};
 use super::services::Usage;
 use super::{Meeting, Member};
 use crate::call::{self, Controls, Driver, Goal, Side, Status};
+use crate::focus::shares::Share;
 use crate::media::plan::PartyId;
 use crate::sip::{Dialing, Identity, Origin, Target};
 
@@ -40,11 +41,11 @@ impl Meeting {
     pub(super) fn dial(
         &mut self,
         target: Target,
-        inviter: Option<&Origin>,
+        inviter: Option<(&Origin, Share)>,
         referred_by: Option<String>,
         referral: Option<Usage>,
     ) -> PartyId {
-        let party = self.next_party();
+        let (party, (inviter, share)) = (self.next_party(), inviter.unzip());
         let charging_vector = inviter.and_then(|inviter| inviter.charging_vector.clone());
         let span = error_span!(
             "call",
@@ -70,6 +71,7 @@ impl Meeting {
             None => None,
         };
         let (mut member, controls) = Member::new(callee, span, self.model.opening_goal(party));
+        member.share = share;
         member.dial = Some(Dial {
             target,
             dialing: Dialing {

@@ -11,6 +11,7 @@ use super::services::Usage;
 use crate::call::{self, Controls, Goal, Phase, Remote, Status, Stream};
 use crate::conference::{ANONYMOUS, Keypad, Viewing};
 use crate::focus::metrics::Outcome;
+use crate::focus::shares::Share;
 use crate::focus::{ConferenceId, Ending, GuestId, Participant};
 use crate::media::plan::PartyId;
 use crate::roster::{Disconnection, Endpoint, EndpointStatus, Medium, User};
@@ -46,7 +47,9 @@ pub(super) struct Member {
     /// The call that this one takes over from, once it is established (RFC 3891).
     pub replaces: Option<PartyId>,
     /// Whom to call once it is established (RFC 5366).
-    pub recipients: Vec<sip::Target>,
+    pub recipients: Vec<(sip::Target, Share)>,
+    /// That of its caller, or of whoever had it placed.
+    pub share: Option<Share>,
     /// The REFER that waits for the call to end.
     pub removal: Option<Usage>,
     /// As the event stream last showed it.
@@ -92,6 +95,7 @@ impl Member {
             dial: None,
             replaces: None,
             recipients: Vec::new(),
+            share: None,
             removal: None,
             told: None,
         };

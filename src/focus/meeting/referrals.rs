@@ -27,13 +27,19 @@ impl Meeting {
             self.check_ringing(origin, invite.len())?;
             self.check_room(invite.len())?;
         }
+        let invite = self.focus.shares.take_for(&origin.identity, invite)?;
         for party in parties {
             let member = self.member(party)?;
             member.removal = Some(usage);
             member.remote.hang_up("removed by a participant");
         }
-        for target in invite {
-            self.dial(target, Some(origin), referred_by.clone(), Some(usage));
+        for (target, share) in invite {
+            self.dial(
+                target,
+                Some((origin, share)),
+                referred_by.clone(),
+                Some(usage),
+            );
         }
         Ok(())
     }

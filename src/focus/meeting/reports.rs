@@ -158,8 +158,8 @@ impl Meeting {
             std::mem::take(&mut member.recipients),
         );
         self.report_progress(referral, 200);
-        for target in recipients {
-            self.dial(target, Some(&origin), None, None);
+        for (target, share) in recipients {
+            self.dial(target, Some((&origin, share)), None, None);
         }
         if inherited.is_none() {
             self.sound(Tone::Join);

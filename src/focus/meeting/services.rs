@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use futures_util::FutureExt;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tracing::{Instrument, Span, error_span, info, warn};
@@ -74,21 +73,26 @@ impl Meeting {
             let refusal = Refusal::TooMany(limit, "subscriptions in a conference");
             return self.focus.refuse(request, &refusal);
         }
+        let origin = request.origin();
+        let share = match self.focus.shares.take(&origin.identity) {
+            Ok(share) => share,
+            Err(refusal) => return self.focus.refuse(request, &refusal),
+        };
         self.dialogs.count += 1;
         let key = DialogKey::Alone(self.dialogs.count);
         let (commands, queue) = mpsc::channel(COMMAND_QUEUE);
         let span = error_span!("dialog", call_id = request.call_id());
         self.dialogs
             .open
-            .insert(key, (request.origin(), commands, span.clone()));
+            .insert(key, (origin, commands, span.clone()));
         let service = request.into_service(self.contact());
         let events = self.dialogs.event_sender.clone();
-        self.dialogs.tasks.spawn(
-            service
-                .run(key, queue, events)
-                .map(move |()| key)
-                .instrument(span),
-        );
+        let dialog = async move {
+            service.run(key, queue, events).await;
+            drop(share);
+            key
+        };
+        self.dialogs.tasks.spawn(dialog.instrument(span));
     }
 
     fn dialog(&self, key: DialogKey) -> Option<(&Origin, &mpsc::Sender<ServiceCommand>, &Span)> {
