@@ -83,7 +83,7 @@ async def test_a_live_demo_is_followed_from_its_picture_to_a_message_by_keyboard
 
         # New messages move neither the focus nor the page, and close nothing.
         await page.keyboard.press("ArrowDown")
-        second = region(page, "Messages").locator("summary").nth(1)
+        second = region(page, "Messages").locator(".rung").nth(1)
         await page.evaluate("scrollTo(0, 150)")
         invites = region(page, "Messages").locator("summary", has_text="To the focus: INVITE")
         before = await invites.count()
