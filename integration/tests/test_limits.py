@@ -34,6 +34,12 @@ async def is_served(sock):
     return await read(sock) == b"\r\n"
 
 
+def refer_all(inviter, uris):
+    headers = [("Refer-To", "<cid:list@ims.test>"), ("Content-ID", "<list@ims.test>")]
+    headers += [("Refer-Sub", "false"), *LIST_HEADERS]
+    return inviter.dialog.send("REFER", headers, recipient_list(uris))
+
+
 async def joins_soon(lab, name):
     """What a call has held is free a moment after its BYE is answered."""
 
@@ -99,25 +105,21 @@ async def test_an_identitys_calls_subscriptions_and_invitations_count_together(c
     focus, lab = await capped("dialogs_per_identity = 3")
     desk = await lab.phone("Desk").join()
     mobile = await lab.phone("Mobile", focus.uri("mmtel"), identity=desk.identity).join()
-    guest, other = lab.phone("Guest"), lab.phone("Other")
-    headers = [("Refer-To", "<cid:list@ims.test>"), ("Content-ID", "<list@ims.test>")]
-    headers += [("Refer-Sub", "false"), *LIST_HEADERS]
-
-    def invite(*phones):
-        return desk.dialog.send("REFER", headers, recipient_list([it.uri for it in phones]))
-
     cause = "limit of 3 dialogs for one identity"
-    assert_refusal(await invite(guest, other).final(), 403, cause)
-    assert await invite(guest).status() == 202
-    assert_refusal(await subscribe(desk.another_dialog()).final(), 403, cause)
-    assert_refusal(await lab.phone("Tablet", identity=desk.identity).refusal(), 403, cause)
-    await other.join()
-    await mobile.hang_up()
 
-    async def recovers():
-        assert await subscribe(desk.another_dialog()).status() == 200
+    with bind(IPV4) as deaf:
+        uris = [f"sip:{number}@{IPV4}:{deaf.getsockname()[1]}" for number in range(2)]
+        assert_refusal(await refer_all(desk, uris).final(), 403, cause)
+        assert await refer_all(desk, uris[:1]).status() == 202
+        assert_refusal(await subscribe(desk.another_dialog()).final(), 403, cause)
+        assert_refusal(await lab.phone("Tablet", identity=desk.identity).refusal(), 403, cause)
+        await lab.phone("Other").join()
+        await mobile.hang_up()
 
-    await retry(recovers)
+        async def recovers():
+            assert await subscribe(desk.another_dialog()).status() == 200
+
+        await retry(recovers)
 
 
 async def test_a_source_has_its_rate_and_a_trusted_one_has_none(capped):
@@ -223,16 +225,13 @@ async def test_a_dialog_has_a_limit_of_refers_and_its_call_goes_on(capped):
 async def test_an_inviter_has_a_limit_of_calls_that_ring_and_others_still_get_in(capped):
     _, lab = await capped(media_ip="127.0.0.78", rtp_ports="61000-65535")
     host, other = [await lab.phone(name, protocol="TCP").join() for name in ("Host", "Other")]
-    headers = [("Refer-To", "<cid:list@ims.test>"), ("Content-ID", "<list@ims.test>")]
-    headers += [("Refer-Sub", "false"), *LIST_HEADERS]
 
     with bind(IPV4) as deaf:
         uris = [f"sip:{number}@{IPV4}:{deaf.getsockname()[1]}" for number in range(100)]
-        assert await host.dialog.send("REFER", headers, recipient_list(uris)).status() == 202
-        one_more = recipient_list(uris[:1])
-        refusal = await host.dialog.send("REFER", headers, one_more).final()
+        assert await refer_all(host, uris).status() == 202
+        refusal = await refer_all(host, uris[:1]).final()
         assert_refusal(refusal, 503, "100 unanswered calls for one inviter")
-        assert await other.dialog.send("REFER", headers, one_more).status() == 202
+        assert await refer_all(other, uris[:1]).status() == 202
 
 
 async def test_a_long_name_is_cut_off_and_a_long_uri_refused(capped):
