@@ -38,23 +38,29 @@ struct Line {
 
 impl Json {
     fn record<S: for<'a> LookupSpan<'a>>(&self, span: &SpanRef<'_, S>, values: &impl RecordFields) {
-        let mut fields = Fields::of(values);
+        let mut news = Fields::of(values).0;
         // The `id` of a span says which one of its kind it is.
-        if let Some(id) = fields.0.remove("id") {
-            fields.0.insert(span.name().to_owned(), id);
+        if let Some(id) = news.remove("id") {
+            news.insert(span.name().to_owned(), id);
         }
-        let call_id = fields.call_id().map(str::to_owned);
-        {
-            let mut extensions = span.extensions_mut();
-            let earlier = extensions.remove::<Fields>().unwrap_or_default();
-            fields.0.extend(earlier.0);
-            extensions.insert(fields);
+        // A call that is placed again gets another Call-ID.
+        self.unseat(span);
+        if let Some(fields) = span.extensions_mut().get_mut::<Fields>() {
+            fields.0.extend(news);
         }
-        if let Some(call_id) = call_id
-            && let Some(conference) = Fields::within(span.scope()).0.remove(CONFERENCE)
-        {
+        let conference = Fields::within(span.scope()).0.remove(CONFERENCE);
+        if let Some((call_id, conference)) = own_call_id(span).zip(conference) {
             let mut seats = self.seats.entry(call_id).or_default();
             seats.push((span.id(), conference));
+        }
+    }
+
+    fn unseat<S: for<'a> LookupSpan<'a>>(&self, span: &SpanRef<'_, S>) {
+        if let Some(call_id) = own_call_id(span) {
+            self.seats.remove_if_mut(&call_id, |_, seats| {
+                seats.retain(|(id, _)| *id != span.id());
+                seats.is_empty()
+            });
         }
     }
 
@@ -66,6 +72,7 @@ impl Json {
 impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Json {
     fn on_new_span(&self, attributes: &Attributes<'_>, id: &Id, context: Context<'_, S>) {
         if let Some(span) = context.span(id) {
+            span.extensions_mut().insert(Fields::default());
             self.record(&span, attributes);
         }
     }
@@ -77,13 +84,8 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Json {
     }
 
     fn on_close(&self, id: Id, context: Context<'_, S>) {
-        if let Some(span) = context.span(&id)
-            && let Some(call_id) = span.extensions().get().and_then(Fields::call_id)
-        {
-            self.seats.remove_if_mut(call_id, |_, seats| {
-                seats.retain(|(span, _)| *span != id);
-                seats.is_empty()
-            });
+        if let Some(span) = context.span(&id) {
+            self.unseat(&span);
         }
     }
 
@@ -107,6 +109,10 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Json {
             std::io::stderr().write_all(&bytes).ok();
         }
     }
+}
+
+fn own_call_id<S: for<'a> LookupSpan<'a>>(span: &SpanRef<'_, S>) -> Option<String> {
+    Some(span.extensions().get::<Fields>()?.call_id()?.to_owned())
 }
 
 #[derive(Default)]
@@ -171,9 +177,10 @@ mod tests {
             let [first, second] = ["first", "second"].map(|id| {
                 let conference = error_span!("conference", id);
                 let call = error_span!(parent: &conference, "call", call_id = field::Empty);
-                call.record("call_id", "abc");
+                call.record("call_id", "refused").record("call_id", "abc");
                 call
             });
+            assert_eq!(json.conference_of("refused"), None);
             assert_eq!(json.conference_of("abc").unwrap(), "first");
             drop(first);
             assert_eq!(json.conference_of("abc").unwrap(), "second");
