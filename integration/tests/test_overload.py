@@ -3,7 +3,6 @@
 import asyncio
 import time
 from dataclasses import replace
-from itertools import pairwise
 
 from peer.control.server import media_server
 from peer.media.codecs import H264, h264
@@ -40,12 +39,6 @@ async def frame_rate(phone):
     )
     times = list(dict.fromkeys(packet.timestamp for packet in packets[first:]))
     return (len(times) - 1) / seconds(times[0], times[-1])
-
-
-def stalls(phone, since):
-    """The seconds for which it sent no audio, since it shares its process with the crowd."""
-    times = [packet.arrived for packet in phone.basic["audio"].rtp.sent if packet.arrived > since]
-    return sum(new - old for old, new in pairwise(times) if new - old > 0.1)
 
 
 async def test_under_overload_frames_fall_and_calls_are_refused_but_audio_goes_on(serve):
@@ -86,7 +79,7 @@ async def test_under_overload_frames_fall_and_calls_are_refused_but_audio_goes_o
         refusal = await lab.phone("Late", uri).refusal()
         assert (refusal.status, "overloaded" in refusal["Warning"]) == (503, True)
     await first.screen.shows(speaker.camera)
-    listener.loudspeaker.assert_no_gaps(speaker.voice, since, excused=stalls(speaker, since))
+    listener.loudspeaker.assert_no_gaps(speaker.voice, since)
     assert (await focus.metrics())['clue_focus_dropped_frames_total{stage="encode"}'] > 0
 
     await asyncio.gather(*(phone.hang_up() for phone in crowd))

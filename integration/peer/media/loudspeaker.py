@@ -53,16 +53,14 @@ class Loudspeaker:
         sounds = [(packet, decode(packet.payload)) for packet in self.line.rtp.packets]
         return np.concatenate([[], *(sound for packet, sound in sounds if packet.arrived > since)])
 
-    def assert_no_gaps(self, voice: Voice, since: float, excused: float = 0) -> None:
-        """Of G.711 since an instant: no packet is missing, and but for some excused seconds the
-        voice hardly ever drops out."""
+    def assert_no_gaps(self, voice: Voice, since: float) -> None:
+        """Of G.711 since an instant: no packet is missing, and the voice hardly ever drops out."""
         packets = [packet for packet in self.line.rtp.packets if packet.arrived > since]
         assert {(new.timestamp - old.timestamp) % 2**32 for old, new in pairwise(packets)} == {160}
         self.assert_one_stream()
         sound = self.recording(since)
         silent = np.abs(sound.reshape(-1, 80)).max(axis=1) < AMPLITUDE / 20
-        allowed = 0.02 + excused * self._rate / len(sound)
-        assert silent.mean() < allowed, f"{silent.mean():.1%} is silent, and {allowed:.1%} may be"
+        assert silent.mean() < 0.02, f"{silent.mean():.1%} of the sound is silent"
         # Each splice moves the tone's phase, so the spectra are short.
         parts = sound[: len(sound) // 800 * 800].reshape(-1, 800)
         assert np.median([Spectrum(part, self._rate).level(voice) for part in parts]) > -6
