@@ -3,6 +3,7 @@
 mod audio;
 mod feedback;
 mod handset;
+mod logs;
 mod panics;
 mod peer;
 mod secure;

@@ -26,7 +26,7 @@ fn canvas(width: u16, height: u16, drawing: Drawing) -> Canvas {
     }
 }
 
-fn card(room: &str, width: u16, height: u16) -> Canvas {
+pub(super) fn card(room: &str, width: u16, height: u16) -> Canvas {
     canvas(
         width,
         height,
