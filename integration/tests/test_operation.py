@@ -13,6 +13,7 @@ from peer.control.server import application_server, connections
 from peer.media.codecs import H264
 from peer.media.security import Security
 from peer.media.srtp import CM_80
+from peer.network import IPV4, bind
 from peer.programs.focus import CONFERENCES
 from peer.waiting import eventually, retry
 
@@ -131,6 +132,18 @@ async def test_json_logs_name_the_conference_that_a_connection_is_joined_to(unst
     lines = [line for line in lines if line.get("call_id") == huge.dialog.call_id]
     for text, name in (("waiting to be", None), ("stays dark", conference), ("BYE ", conference)):
         assert next(it for it in lines if text in it["message"]).get("conference") == name, text
+
+
+async def test_json_logs_name_the_call_of_a_malformed_request(unstarted):
+    focus, _ = unstarted
+    focus.settings["log_format"] = "json"
+    async with focus.running(environment={"RUST_LOG": "clue_focus=debug"}):
+        with bind(IPV4) as sock:
+            sock.sendto(b"OPTIONS sip:meeting SIP/2.0\r\nCall-ID: broken\r\n\r\n", focus.sip)
+        await eventually(lambda: "unusable SIP message" in focus.process.log)
+
+    lines = map(json.loads, focus.process.log.splitlines())
+    assert [it["call_id"] for it in lines if "unusable" in it["message"]] == ["broken"]
 
 
 async def test_a_stall_is_counted_in_late_ticks(focus, lab):

@@ -62,6 +62,9 @@ impl Monitor {
     pub(super) fn malformed(&self, flow: &Flow, malformed: &Malformed, bytes: &[u8]) {
         self.metrics.malformed();
         let headers = malformed.request.as_ref();
+        let call = headers.filter(|it| enabled!(Level::DEBUG) && !it.call_id().is_empty());
+        let _call = call.map(about);
+        tracing::debug!(peer = %flow.peer, cause = ?malformed.cause, "unusable SIP message");
         let trace = headers.map(|headers| trace_of(&self.traces, headers));
         let summary = || format!("malformed: {}", malformed.cause);
         let way = (Direction::In, flow);

@@ -120,7 +120,7 @@ impl Router {
     }
 
     fn on_message(&mut self, bytes: &[u8], flow: Flow, now: Instant) {
-        let (peer, way) = (flow.peer, (Direction::In, &flow));
+        let way = (Direction::In, &flow);
         match parse(bytes) {
             Ok(Message::Request(request)) => {
                 self.monitor.request(way, &request, bytes);
@@ -132,7 +132,6 @@ impl Router {
             }
             Err(malformed) => {
                 self.monitor.malformed(&flow, &malformed, bytes);
-                tracing::debug!(%peer, cause = ?malformed.cause, "unusable SIP message");
                 self.on_malformed(malformed, flow);
             }
         }
